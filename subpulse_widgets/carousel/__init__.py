@@ -1,0 +1,1 @@
+"""The carousel model: geometry, aliasing, simulator, fit and polar map."""

@@ -1,0 +1,1 @@
+"""The pulse stack, its preparation, and one reader for each file format."""

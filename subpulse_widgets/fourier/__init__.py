@@ -1,0 +1,1 @@
+"""Fluctuation spectra, detection, filters, envelopes and folding."""

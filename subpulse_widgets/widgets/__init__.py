@@ -1,0 +1,1 @@
+"""The explorer: observable state, reusable plots and panels."""
