@@ -1,0 +1,249 @@
+"""Labelled controls with tooltips, which take typed values and can follow a setting.
+
+With `setting=`, a control changes that setting and follows it. Without, it keeps its own `value`. Either
+way a change by the user calls `on_change(value)`, shows any error in the panel, and redraws the panel.
+"""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import ipywidgets as w
+
+from ..analysis import Analysis
+from ..settings import Settings
+from .panel import Panel
+
+GESTURE_PAUSE = 1.5  # seconds; moves of a slider that are closer together undo as one
+SLIDER_STEPS = 200
+
+
+class Control(w.HBox):
+    """What all controls share. `gesture` is the same object for all the moves of one drag."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        label: str,
+        tooltip: str,
+        inputs: Sequence[w.DOMWidget],
+        *,
+        setting: str | None = None,
+        value: Any = None,
+        automatic: Callable[[Analysis], Any] | None = None,
+        on_change: Callable[[Any], None] | None = None,
+    ) -> None:
+        """`automatic(analysis)` gives the value that is in use while the control's own is None."""
+        for widget in inputs:
+            widget.tooltip = widget.tooltip or tooltip
+        super().__init__([w.Label(label, tooltip=tooltip), *inputs] if label else inputs, tooltip=tooltip)
+        self.add_class("sw-control").add_class(f"sw-set-{setting or 'view'}")
+        self.panel, self.label, self.setting = panel, label, setting
+        self.gesture: object = None
+        self._automatic, self._on_change = automatic, on_change
+        self._showing = False
+        self._in_use: Any = None
+        self.show(getattr(panel.state, setting) if setting else value)
+        if setting or automatic:
+            panel.followers.append(self)
+
+    def show(self, value: Any) -> None:
+        """Set the value without calling anything."""
+        self.value, self._showing = value, True
+        try:
+            self._display(value)
+        finally:
+            self._showing = False
+
+    def show_setting(self, settings: Settings) -> None:
+        """Follow the setting."""
+        if self.setting and getattr(settings, self.setting) != self.value:
+            self.show(getattr(settings, self.setting))
+
+    def show_automatic(self, analysis: Analysis | None) -> None:
+        """Show, in grey, the value that was chosen automatically."""
+        if self._automatic and self.value is None and analysis is not None:
+            self._in_use = self._automatic(analysis)
+            self.show(None)
+
+    def choose(self, value: Any, gesture: object = None) -> None:
+        """Take a value as if the user had entered it. If it is refused, the old one comes back."""
+        before, self.gesture = self.value, gesture
+        if not self.panel.attempt(self._apply, value):
+            self.show(before)
+
+    def _apply(self, value: Any) -> None:
+        if self.setting:
+            self.panel.state.update(self.gesture, **{self.setting: value})
+            value = getattr(self.panel.state, self.setting)
+        self.show(value)
+        if self._on_change:
+            self._on_change(value)
+        self.panel.redraw()
+
+    def _listen(self, widget: w.Widget, handler: Callable[[Any], None]) -> None:
+        widget.observe(lambda change: None if self._showing else handler(change.new), "value")
+
+    def _display(self, value: Any) -> None:
+        raise NotImplementedError
+
+
+class Entry(Control):
+    """A text field. `parse` turns the text into a value or raises a ValueError; `write` does the reverse."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        label: str,
+        tooltip: str,
+        *,
+        parse: Callable[[str], Any] = str.strip,
+        write: Callable[[Any], str] = str,
+        empty: str = "",
+        width: int | None = None,
+        before: Sequence[w.DOMWidget] = (),
+        **options: Any,
+    ) -> None:
+        """`empty` stands in the field while the value is None; `width` is in pixels."""
+        self._parse, self._write, self._empty = parse, write, empty
+        self.field = w.Text(continuous_update=False, layout={"width": f"{width}px" if width else None})
+        self.auto = None
+        if options.get("automatic"):
+            self.auto = w.Button(description="auto", tooltip="Let the analysis choose this value")
+            self.auto.on_click(lambda _: self.choose(None))
+        super().__init__(panel, label, tooltip, [*before, self.field, *filter(None, [self.auto])], **options)
+        self._listen(self.field, self._on_typed)
+
+    def _on_typed(self, text: str) -> None:
+        if not self.panel.attempt(lambda: self.choose(self._parse(text))):
+            self.show(self.value)
+
+    def _display(self, value: Any) -> None:
+        with self.field.hold_sync():
+            self.field.value = "" if value is None else self._write(value)
+            self.field.placeholder = self._empty if self._in_use is None else self._write(self._in_use)
+        if self.auto:
+            self.auto.disabled = value is None
+
+
+class Number(Entry):
+    """A typed number, with a slider if `span=(low, high)` is given. Typed values may lie outside the span.
+
+    With `automatic=` or `optional=True`, an empty field means None.
+    """
+
+    def __init__(
+        self,
+        panel: Panel,
+        label: str,
+        tooltip: str,
+        *,
+        span: tuple[float, float] | None = None,
+        log: bool = False,
+        whole: bool = False,
+        optional: bool = False,
+        **options: Any,
+    ) -> None:
+        self._log, self._whole = log, whole
+        self._optional = optional or "automatic" in options
+        self._moved_at = -math.inf
+        self.slider = (w.FloatLogSlider if log else w.FloatSlider)(readout=False) if span else None
+        options = {"empty": "auto" if "automatic" in options else "none", **options}
+        before = [self.slider] if self.slider else []
+        super().__init__(panel, label, tooltip, parse=self._read, write=number_text, before=before, **options)
+        if span and self.slider:
+            self.set_span(*span)
+            self._listen(self.slider, self._on_slid)
+
+    def set_span(self, low: float, high: float) -> None:
+        """Change the ends of the slider, leaving the value as it is."""
+        assert self.slider is not None
+        high = max(high, low + 1) if high <= low else high
+        low, high = (math.log10(low), math.log10(high)) if self._log else (low, high)
+        step = 10.0 ** math.floor(math.log10((high - low) / SLIDER_STEPS * 2))
+        self._showing = True
+        with self.slider.hold_sync():
+            self.slider.max = max(high, self.slider.max)
+            self.slider.min, self.slider.max = low, high
+            self.slider.step = 1 if self._whole and not self._log else step
+        self.show(self.value)
+
+    def _read(self, text: str) -> float | None:
+        if self._optional and text.strip().lower() in ("", "auto", "none"):
+            return None
+        return read_number(self.label, text, whole=self._whole)
+
+    def _on_slid(self, position: float) -> None:
+        gesture = self.gesture if time.monotonic() - self._moved_at < GESTURE_PAUSE else None
+        value = round(position) if self._whole else float(f"{position:.{3 if self._log else 6}g}")
+        self.choose(value, gesture or object())
+        self._moved_at = time.monotonic()
+
+    def _display(self, value: Any) -> None:
+        super()._display(value)
+        position = self._in_use if value is None else value
+        if self.slider is None or position is None or not math.isfinite(position):
+            return
+        # The slider stays where the user left it if that rounds to the value.
+        slack = 0.5 if self._whole else abs(position) * (0.005 if self._log else 1e-6)
+        if abs(self.slider.value - position) > slack and (position > 0 or not self._log):
+            self.slider.value = position
+
+
+class Choice(Control):
+    """One of a few options: a list of values, or a mapping from label to value."""
+
+    def __init__(
+        self, panel: Panel, label: str, tooltip: str, options: Sequence[Any] | Mapping[str, Any], **rest: Any
+    ) -> None:
+        self.menu = w.Dropdown(options=list(options.items() if isinstance(options, Mapping) else options))
+        super().__init__(panel, label, tooltip, [self.menu], **{"value": self.menu.value, **rest})
+        self._listen(self.menu, self.choose)
+
+    def _display(self, value: Any) -> None:
+        self.menu.value = value
+
+
+class Check(Control):
+    """A tick box."""
+
+    def __init__(self, panel: Panel, label: str, tooltip: str, **options: Any) -> None:
+        self.box = w.Checkbox(description=label, indent=False)
+        super().__init__(panel, "", tooltip, [self.box], **{"value": False, **options})
+        self.label = label
+        self._listen(self.box, self.choose)
+
+    def _display(self, value: Any) -> None:
+        self.box.value = bool(value)
+
+
+def button(panel: Panel, label: str, tooltip: str, action: Callable[[], Any]) -> w.Button:
+    """A button that shows the busy sign during its action, then redraws the panel or shows the error."""
+
+    def act() -> None:
+        with panel.state.scheduler.working():
+            action()
+        panel.redraw()
+
+    widget = w.Button(description=label, tooltip=tooltip)
+    widget.on_click(lambda _: panel.attempt(act))
+    return widget
+
+
+def number_text(value: float) -> str:
+    """A number as it stands in a field."""
+    if not math.isfinite(value):
+        return "none"
+    return str(int(value)) if float(value).is_integer() and abs(value) < 1e9 else f"{value:.5g}"
+
+
+def read_number(name: str, text: str, whole: bool = False) -> float:
+    """The number that a user typed, or a ValueError that names the field."""
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value) or (whole and not value.is_integer()):
+        raise ValueError(f"{name} needs {'a whole number' if whole else 'a number'}, not {text!r}.")
+    return int(value) if whole else value

@@ -1,0 +1,89 @@
+"""The summary that stays above the tabs, with undo and reset."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+from pathlib import PurePath
+
+import ipywidgets as w
+
+from ..analysis import Analysis
+from .controls import button
+from .panel import Panel
+
+VERDICTS = {"modulation": "modulation with no direction", "none": "no significant drift or modulation"}
+
+
+class Header(Panel):
+    """The source, P3, P2, the direction, the significance and the warnings."""
+
+    title = "Summary"
+    needs_data = False
+
+    def build(self) -> Sequence[w.Widget]:
+        self.text = w.HTML().add_class("sw-summary")
+        self.undo = button(self, "Undo", "Take back the last change of settings or data", self.state.undo)
+        self.reset = button(self, "Reset", "Make every setting automatic again", self.state.reset)
+        return [w.HBox([self.text, self.undo, self.reset]).add_class("sw-header").add_class("sw-content")]
+
+    def draw(self, analysis: Analysis | None) -> None:
+        self.undo.disabled = not self.state.can_undo
+        self.reset.disabled = not self.state.settings.changed()
+        if analysis is None:
+            self.text.value = '<div class="sw-headline"><b>No data yet.</b> Choose some below.</div>'
+            return
+        name = f"<b>{escape(name_of(analysis))}</b>"
+        try:
+            facts, notes = _facts(analysis), _warnings(analysis.notes)
+        except Exception:
+            # Old numbers would pass for the new settings' own.
+            self.text.value = f'<div class="sw-headline">{name} · no result with these settings</div>'
+            raise
+        self.text.value = f'<div class="sw-headline">{" · ".join([name, *facts])}</div>{notes}'
+
+
+def name_of(analysis: Analysis) -> str:
+    """The pulsar's name, or else the file's."""
+    attrs = analysis.raw.attrs
+    return str(attrs.get("source") or PurePath(str(attrs.get("file", ""))).name or "Unnamed stack")
+
+
+def measured(value: float, error: float) -> str:
+    """A value and its error, to the error's second digit; a dash if it was not measured."""
+    if not math.isfinite(value):
+        return "–"
+    if not 0 < error < math.inf:
+        return f"{value:.4g}"
+    decimals = min(max(1 - math.floor(math.log10(error)), 0), 6)
+    return f"{value:.{decimals}f} ± {max(error, 1e-6):.{decimals}f}"
+
+
+def chance(probability: float) -> str:
+    """A false-alarm probability."""
+    return "–" if math.isnan(probability) else "< 1e-99" if probability < 1e-99 else f"{probability:.2g}"
+
+
+def _facts(analysis: Analysis) -> list[str]:
+    drift = analysis.drift
+    facts = []
+    if math.isfinite(drift.p3):
+        facts.append(f"P3 = <b>{measured(drift.p3, drift.p3_err)}</b> periods")
+    if math.isfinite(drift.p2):
+        facts.append(f"P2 = <b>{measured(drift.p2, drift.p2_err)}</b>°")
+    if drift.direction:
+        facts.append(f"sub-pulses arrive <b>{escape(drift.direction)}</b>")
+    else:
+        facts.append(f"<b>{escape(VERDICTS.get(drift.kind, drift.kind))}</b>")
+    facts.append(f"false-alarm probability {escape(chance(drift.false_alarm))}")
+    return facts + (["peak chosen by you"] if analysis.settings.p3 is not None else [])
+
+
+def _warnings(notes: Sequence[str]) -> str:
+    """The first warning, with the rest folded under it. The line is always there, so nothing jumps."""
+    if not notes:
+        return '<div class="sw-quiet">No warnings.</div>'
+    count = f"<b>{len(notes)} warnings.</b> " if len(notes) > 1 else ""
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes[1:])
+    return (
+        f'<details class="sw-warning"><summary>{count}{escape(notes[0])}</summary><ul>{items}</ul></details>'
+    )

@@ -1,0 +1,151 @@
+"""The base of every panel: built when first shown, drawn only while visible, and safe from errors."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from html import escape
+from typing import Any
+
+import ipywidgets as w
+
+from ..analysis import Analysis
+from .lifetime import close_parts
+from .state import State
+from .style import style_sheet
+
+
+class Panel(w.VBox):
+    """A view of the state. A subclass gives `title`, `help` (two sentences), `build` and `draw`."""
+
+    title = ""
+    help = ""
+    needs_data = True  # if False, `draw` is also called with None while no data are open
+
+    def __init__(self, state: State, *, alone: bool = True) -> None:
+        """A panel that is not `alone` is part of an explorer, and hidden until it is made `visible`."""
+        self.state = state
+        self.error = ""
+        self.followers: list[Any] = []  # controls that show a setting
+        self._visible, self._stale, self._built = alone, True, False
+        self._error_box = w.HTML().add_class("sw-error").add_class("sw-hidden")
+        self._content = w.VBox().add_class("sw-content")
+        parts = [w.HTML(escape(self.help)).add_class("sw-help")] if self.help else []
+        parts += [self._error_box, self._content]
+        super().__init__([style_sheet(), busy_sign(state), *parts] if alone else parts)
+        self.add_class("sw" if alone else "sw-content").add_class("sw-panel")
+        state.observe(self._on_change, "analysis")
+        self.redraw()
+
+    def build(self) -> Sequence[w.Widget]:
+        """Make the controls and plots, once, and return them from top to bottom."""
+        raise NotImplementedError
+
+    def draw(self, analysis: Analysis) -> None:
+        """Show the analysis. Compute first and show last, so that an error leaves the last good picture."""
+        raise NotImplementedError
+
+    @property
+    def visible(self) -> bool:
+        """Whether the panel is on screen. A hidden panel computes nothing."""
+        return self._visible
+
+    @visible.setter
+    def visible(self, visible: bool) -> None:
+        self._visible = visible
+        if visible and self._stale:
+            self.redraw()
+
+    def redraw(self) -> None:
+        """Have `draw` called soon, or when the panel is next shown."""
+        self._stale = True
+        if self._visible:
+            self.state.scheduler.request(self._render)
+
+    def attempt(self, action: Callable[..., Any], *arguments: Any) -> bool:
+        """Run what a user asked for, and return whether it worked. An error appears in the panel."""
+        with self.state.scheduler.held(), self.errors_shown():
+            action(*arguments)
+            return True
+        return False
+
+    @contextmanager
+    def errors_shown(self) -> Iterator[None]:
+        """Show an error of the block in the panel. Elsewhere it would never reach the page."""
+        try:
+            yield
+        except Exception as error:
+            self.state.failures.append(error)
+            self._show_error(plain_words(error))
+
+    def close(self) -> None:
+        """Stop following the state and free every widget of the panel."""
+        if getattr(self, "comm", None) is not None:
+            self._visible = False
+            self.state.unobserve(self._on_change, "analysis")
+            close_parts(self)
+        super().close()
+
+    def _on_change(self, _: Any) -> None:
+        self.redraw()
+
+    def _render(self) -> None:
+        if not self._visible:
+            return
+        self._stale = False
+        analysis = self.state.analysis
+        if analysis is None and self.needs_data:
+            self._show_error("No data are open yet. Choose some in the Open tab.")
+            return
+        with self.errors_shown():
+            if not self._built:
+                self._content.children, self._built = tuple(self.build()), True
+            for control in self.followers:
+                control.show_setting(self.state.settings)
+            self.draw(analysis)
+            for control in self.followers:
+                control.show_automatic(analysis)
+            self._show_error("")
+
+    def _show_error(self, message: str) -> None:
+        if message != self.error:
+            self.error = message
+            self._error_box.value = f'<div role="alert">{escape(message)}</div>'
+            set_class(self._error_box, "sw-hidden", not message)
+
+
+def plain_words(error: Exception) -> str:
+    """What went wrong, for a person to read."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Narrow the pulse range or the on-pulse window."
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, ValueError | OSError):
+        return str(error)
+    return f"Something unexpected went wrong ({type(error).__name__}: {error})."
+
+
+def set_class(widget: w.DOMWidget, name: str, present: bool) -> None:
+    """Add or remove a CSS class."""
+    (widget.add_class if present else widget.remove_class)(name)
+
+
+def busy_sign(state: State) -> w.HTML:
+    """A sign that appears while slow work runs."""
+    sign = w.HTML('<span role="status">Working…</span>').add_class("sw-busy")
+    state.scheduler.observe(lambda change: set_class(sign, "sw-on", change.new), "busy")
+    return sign
+
+
+def row(*children: w.Widget) -> w.HBox:
+    """Controls side by side, wrapping where the page is narrow."""
+    return w.HBox(children).add_class("sw-row")
+
+
+def column(*children: w.Widget) -> w.VBox:
+    """Widgets one above the other. Controls line up on the right."""
+    return w.VBox(children).add_class("sw-column")
+
+
+def columns(*children: w.Widget, shares: Sequence[float] | None = None) -> w.GridBox:
+    """Plots or columns side by side, dividing the width in these shares, by default equally."""
+    template = " ".join(f"minmax(0, {share}fr)" for share in shares or [1] * len(children))
+    return w.GridBox(children, layout={"grid_template_columns": template}).add_class("sw-columns")

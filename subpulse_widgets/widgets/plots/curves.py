@@ -1,0 +1,96 @@
+"""What can be drawn on a plot, and its reduction to what a screen can show."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Style = Literal["solid", "dashed", "dotted", "dots"]
+COLUMNS = 400  # a long curve is reduced to the lowest and highest value of this many groups
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Points joined by a line, with a band of `err` either side. NaN or inf leaves a gap.
+
+    A curve with a `label` is in the key. The style "dots" joins nothing, and `width` (pixels) is then
+    the size of a dot. `fill` is the opacity of the inside. Unless `fit` is False, the axes make room.
+    """
+
+    x: Any
+    y: Any
+    err: Any = None
+    _: KW_ONLY
+    label: str = ""
+    colour: str | None = None
+    style: Style = "solid"
+    width: float | None = None
+    fill: float = 0.0
+    fit: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Straight lines across the plot, at one or several values of `x`, of `y` or of both.
+
+    With a `length` below 1 they are ticks, which cross that share of the plot.
+    """
+
+    x: Any = ()
+    y: Any = ()
+    _: KW_ONLY
+    label: str = ""
+    colour: str | None = None
+    style: Style = "dashed"
+    width: float | None = 1.0
+    length: float = 1.0
+
+    def across(self, x_range: tuple[float, float], y_range: tuple[float, float]) -> Curve:
+        """The lines as one curve over these ranges."""
+        right, top = (low + self.length * (high - low) for low, high in (x_range, y_range))
+        points = [[(x, y_range[0]), (x, top), (np.nan, np.nan)] for x in floats(self.x)]
+        points += [[(x_range[0], y), (right, y), (np.nan, np.nan)] for y in floats(self.y)]
+        x, y = np.reshape(points, (-1, 2)).T
+        return Curve(x, y, colour=self.colour, style=self.style, width=self.width, fit=False)
+
+
+def floats(values: Any) -> Floats:
+    """A flat array of floats, with NaN for whatever is not finite."""
+    array = np.asarray(values, dtype=float).ravel()
+    return np.where(np.isfinite(array), array, np.nan)
+
+
+def visible_rows(curve: Curve, low: float, high: float) -> tuple[Floats, Floats]:
+    """x, and the rows (y) or (y - err, y + err, y), cut to the range and thinned if x rises."""
+    x, y = floats(curve.x), floats(curve.y)
+    if x.size != y.size:
+        raise RuntimeError(f"a curve has {x.size} values of x and {y.size} of y")
+    err = None if curve.err is None else np.nan_to_num(np.broadcast_to(floats(curve.err), y.shape))
+    if x.size > 2 and np.all(x[1:] >= x[:-1]):
+        part = slice(max(int(np.searchsorted(x, low)) - 1, 0), int(np.searchsorted(x, high, "right")) + 1)
+        kept = np.arange(x.size)[part][_thinned(y[part], curve.style)]
+        x, y, err = x[kept], y[kept], None if err is None else err[kept]
+    y = np.where(np.isnan(x), np.nan, y)
+    return x, y[np.newaxis] if err is None else np.stack([y - err, y + err, y])
+
+
+def separated(x: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """Every point followed by a gap. A line through these, with round ends, is a set of dots."""
+    spaced = np.full((rows.shape[0], 2 * x.size), np.nan)
+    spaced[:, ::2] = rows
+    return np.repeat(x, 2), spaced
+
+
+def _thinned(y: Floats, style: Style) -> NDArray[np.intp]:
+    """The indices of the extremes of each group, so that no peak vanishes; for dots also a sample between."""
+    if y.size <= 3 * COLUMNS:
+        return np.arange(y.size)
+    size = -(-y.size // COLUMNS)
+    groups = np.pad(y, (0, -y.size % size), constant_values=np.nan).reshape(-1, size)
+    missing = np.isnan(groups)
+    picks = [np.where(missing, np.inf, groups).argmin(1), np.where(missing, -np.inf, groups).argmax(1)]
+    if style == "dots":
+        picks.append(np.zeros_like(picks[0]))
+    return np.union1d(np.array(picks) + size * np.arange(len(groups)), [0, y.size - 1])

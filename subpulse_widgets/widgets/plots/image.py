@@ -1,0 +1,218 @@
+"""An image with a colour bar, and optional side plots that zoom with it."""
+
+import math
+from html import escape
+from typing import Any
+
+import bqplot as bq
+import ipywidgets as w
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..controls import Choice, Number
+from ..panel import Panel
+from .curves import Curve, Rule
+from .lines import LinePlot, Range
+from .plot import Plot
+from .raster import SCALES, Levels, palette, png, shrink
+from .viewport import Viewport
+
+BAR_WIDTH, SIDE_WIDTH, BELOW_HEIGHT = 58, 84, 104  # pixels
+MOST_COLUMNS = 640
+CLIPPED = 0.5  # per cent of pixels beyond each end of the automatic colour bar
+
+
+class ImagePlot(Plot):
+    """A 2-D DataArray over (y, x), with rising, evenly spaced coordinates. NaN is left blank.
+
+    Only the visible part is sent, reduced to the screen's size by the mean, or with `peaks` (for spectra)
+    by the maximum. `below` and `beside` name the value axes of side plots, which are then the `LinePlot`s
+    `self.below` and `self.beside`. `square` suits maps. Other options are those of `Plot`.
+    """
+
+    def __init__(
+        self,
+        panel: Panel,
+        x_label: str,
+        y_label: str | None,
+        colour_label: str,
+        *,
+        peaks: bool = False,
+        scale: str = "linear",
+        colours: str = "viridis",
+        below: str | None = None,
+        beside: str | None = None,
+        square: bool = False,
+        height: int = 300,
+        **options: Any,
+    ) -> None:
+        super().__init__(panel, None if below else x_label, y_label, height=height, **options)
+        self.add_class("sw-image")
+        self.colour_label, self.scale, self.saturation = colour_label, scale, None
+        self.image: xr.DataArray | None = None
+        self.levels = Levels(0, 1)
+        self._peaks, self._colours = peaks, colours
+        self._limits: Range | None = None
+        self._pixels = np.zeros((1, 1))
+        self._reduced_from: tuple[Any, ...] = (None,)
+        self._sent: Levels | None = None
+        self._ends: dict[str, Range] = {}
+        # A mark redraws only when given another widget, so two take turns.
+        self._buffers = [w.Image(value=png(self._pixels * np.nan, self.levels, colours)) for _ in range(2)]
+        scales = {"x": self.x.scale, "y": self.y.scale}
+        self._mark = bq.Image(image=self._buffers[0], scales=scales, preserve_domain={"x": True, "y": True})
+        self.figure.marks = [self._mark]
+        self._bar = w.HTML(layout={"grid_area": "bar"}).add_class("sw-colour-bar")
+        self.children = (*self.children, self._bar)
+        self._arrange(x_label, y_label, below, beside, square)
+
+    def show(
+        self,
+        image: xr.DataArray,
+        *overlays: Curve | Rule,
+        limits: Range | None = None,
+        x_home: Range | None = None,
+        y_home: Range | None = None,
+        y_whole: Range | None = None,
+    ) -> None:
+        """Replace the image and what is drawn over it; then show the side plots.
+
+        `limits` fixes the ends of the colour bar. `x_home` and `y_home` are the parts shown unzoomed.
+        `y_whole` lets the axis reach beyond the image, and a shared axis keeps its owner's range. Showing
+        the same array again costs nothing.
+        """
+        self.image, self.curves, self._limits = image, overlays, limits
+        for axis, name, home, whole in zip("yx", image.dims, (y_home, x_home), (y_whole, None), strict=True):
+            centres = image[name].values
+            step = float(centres[-1] - centres[0]) / (centres.size - 1) if centres.size > 1 else 1.0
+            self._ends[axis] = float(centres[0]) - step / 2, float(centres[-1]) + step / 2
+            if axis not in self.borrowed:
+                self.viewports[axis].least = 4 * step
+                self.viewports[axis].cover(*(whole or self._ends[axis]), home)
+        self.paint()
+
+    def clear(self) -> None:
+        """Let go of the image of a plot that is hidden."""
+        self.image, self._reduced_from = None, (None,)
+
+    def scale_controls(self, *others: "ImagePlot") -> tuple[Choice, Number]:
+        """Controls for the colour scale and saturation, of this image and the others."""
+
+        def apply(name: str, value: Any) -> None:
+            if name == "saturation" and value is not None and not 1e-6 <= value <= 100:
+                raise ValueError(f"The saturation must be above 0 and at most 100 per cent, not {value:g}.")
+            for plot in (self, *others):
+                setattr(plot, name, value)
+
+        scale = Choice(
+            self.panel,
+            "Scale",
+            "How values become colours: root and log bring out faint detail",
+            SCALES,
+            value=self.scale,
+            on_change=lambda value: apply("scale", value),
+        )
+        saturation = Number(
+            self.panel,
+            "Saturate at (%)",
+            "The top of the colour bar, in per cent of the brightest visible pixel",
+            span=(0.1, 100),
+            log=True,
+            automatic=lambda _: float(f"{100 * self.levels.high / (self._brightest() or 1):.2g}"),
+            on_change=lambda value: apply("saturation", value),
+        )
+        saturation.slider.layout.width = saturation.field.layout.width = "60px"  # type: ignore[union-attr]
+        return scale, saturation
+
+    def paint(self) -> None:
+        """Send the visible part to the browser."""
+        if self.image is None:
+            return
+        values = self.image.values
+        rows, y_ends = _visible_cells(self.y, self._ends["y"], values.shape[0])
+        columns, x_ends = _visible_cells(self.x, self._ends["x"], values.shape[1])
+        if values is not self._reduced_from[0] or (rows, columns) != self._reduced_from[1:]:
+            margin = self.figure.fig_margin
+            most = (self.height - margin["top"] - margin["bottom"], MOST_COLUMNS)
+            self._pixels = shrink(values[rows, columns], most, self._peaks)
+            self._reduced_from, self._sent = (values, rows, columns), None
+            self._automatic = self._automatic_limits()
+        self.levels = self._choose_levels()
+        self._paint_frame()
+        with self._mark.hold_sync():
+            self._mark.x, self._mark.y = x_ends, y_ends
+            if self.levels != self._sent:
+                self._buffers.reverse()
+                self._buffers[0].value = png(self._pixels, self.levels, self._colours)
+                self._mark.image, self._sent = self._buffers[0], self.levels
+        self._bar.value = self._colour_bar()
+        self._paint_curves(self._reduced(self.x, self.y))
+
+    def _finite(self) -> NDArray[np.floating]:
+        return self._pixels[np.isfinite(self._pixels)]
+
+    def _brightest(self) -> float:
+        return float(self._finite().max(initial=0))
+
+    def _automatic_limits(self) -> Range:
+        finite = self._finite()
+        if self._peaks or not finite.size:
+            return 0.0, self._brightest()
+        low, high = np.percentile(finite[:: 1 + 2 * (finite.size // 40_000)], [CLIPPED, 100 - CLIPPED])
+        return (float(low), float(high)) if high > low else (float(finite.min()), float(finite.max()))
+
+    def _choose_levels(self) -> Levels:
+        low, high = self._limits or self._automatic
+        if self.saturation is not None and not self._limits:
+            high = self._brightest() * self.saturation / 100
+            low = max(low, -high) if low < high else 0.0
+        if self.scale != "linear" and low < 0 < high:
+            low = 0.0
+        return Levels(low, high if high - low > 1e-30 else low + max(abs(low), 1.0), self.scale)
+
+    def _colour_bar(self) -> str:
+        stops = ",".join(f"rgb({r},{g},{b})" for r, g, b in palette(self._colours)[::17])
+        largest = max(abs(self.levels.low), abs(self.levels.high))
+        power = 0 if 0.1 <= largest < 1000 else math.floor(math.log10(largest))
+        marks = "".join(
+            f'<span style="bottom:{part:.0%}">{_short(self.levels.value_at(part) / 10.0**power)}</span>'
+            for part in (0, 0.25, 0.5, 0.75, 1)
+        )
+        label = escape(self.colour_label) + (f" × 10<sup>{power}</sup>" if power else "")
+        margin = self.figure.fig_margin
+        place = f"top:{margin['top']}px;bottom:{margin['bottom']}px;background:linear-gradient(0deg,{stops})"
+        return f'<div class="sw-bar" style="{place}">{marks}<div>{label}</div></div>'
+
+    def _arrange(
+        self, x_label: str, y_label: str | None, below: str | None, beside: str | None, square: bool
+    ) -> None:
+        margin = self.figure.fig_margin
+        side = self.height - margin["top"] - margin["bottom"] + margin["left"] + margin["right"]
+        first = f"{side}px" if square else "minmax(0, 1fr)"
+        self.layout.grid_template_columns = f"{first} {SIDE_WIDTH if beside else 0}px {BAR_WIDTH}px"
+        self.layout.grid_template_areas = '"caption caption caption" "figure beside bar" "below beside ."'
+        if below:
+            label = None if y_label is None else below
+            self.below = LinePlot(self.panel, x_label, label, title=None, height=BELOW_HEIGHT, x=self.x)
+            self.below.layout.grid_area = "below"
+            self.children = (*self.children, self.below)
+        if beside:
+            height = self.height + (29 if below else 0)  # its labels hang beside the plot below
+            self.beside = LinePlot(
+                self.panel, beside, None, title=None, height=height, y=self.y, sideways=True
+            )
+            self.beside.layout.grid_area, self.beside.layout.align_self = "beside", "flex-start"
+            self.children = (*self.children, self.beside)
+
+
+def _visible_cells(viewport: Viewport, ends: Range, size: int) -> tuple[slice, Range]:
+    """The cells that are at least partly in view, and the positions of their outer edges."""
+    start, step = ends[0], (ends[1] - ends[0]) / size
+    first = min(max(math.floor((viewport.view[0] - start) / step + 1e-6), 0), size - 1)
+    last = min(max(math.ceil((viewport.view[1] - start) / step - 1e-6), first + 1), size)
+    return slice(first, last), (start + first * step, start + last * step)
+
+
+def _short(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 10 else f"{round(value, 3) + 0.0:.2g}"

@@ -1,0 +1,209 @@
+"""What line plots and images share: axes, a caption, lasting marks and the mouse."""
+
+from collections.abc import Callable, Sequence
+from html import escape
+from typing import Any
+
+import bqplot as bq
+import ipywidgets as w
+import numpy as np
+from ipyevents import Event
+
+from ..panel import Panel, set_class
+from ..style import CYCLE, GREY
+from .curves import Curve, Floats, Rule, separated, visible_rows
+from .pointer import Edge, Pointer
+from .viewport import Viewport, ticks
+
+CAPTION_HEIGHT = 18  # pixels, as in style.css
+MOVE_INTERVAL = 30  # milliseconds between mouse moves sent to the kernel
+FARTHEST = 1e4  # lines are cut off this many plot sizes beyond the view, where browsers can still draw them
+
+
+class Plot(w.GridBox):
+    """A bqplot figure under a caption. `x` and `y` are its horizontal and vertical `Viewport`."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        x_label: str | None,
+        y_label: str | None,
+        *,
+        title: str | None = "",
+        height: int = 190,
+        x: Viewport | None = None,
+        y: Viewport | None = None,
+        zoom: str = "xy",
+        on_click: Callable[[float, float], None] | None = None,
+        readout: Callable[[float, float], str] | None = None,
+    ) -> None:
+        """A label of None leaves that axis to a neighbour, and a title of None leaves out the caption.
+
+        `height` is in pixels, without the caption. Pass another plot's `x` or `y` to zoom together. `zoom`
+        names the axes that the wheel and a drag move. `readout(x, y)` gives the text for a hover.
+        """
+        self.panel, self.on_click, self.zoom_axes = panel, on_click, zoom
+        self.x, self.y = x or Viewport(), y or Viewport()
+        self.viewports = {"x": self.x, "y": self.y}
+        self.edges: Sequence[Edge] = ()
+        self.curves: Sequence[Curve | Rule] = ()
+        self.title, self.height = title, height
+        self._readout = readout or (lambda x, y: f"{x:.5g}, {y:.4g}")
+        self._hovered: tuple[float, float] | None = None
+        self._marks: list[bq.Lines] = []
+        self.axes = {
+            "x": _axis(self.x, x_label, "bottom", "28px"),
+            "y": _axis(self.y, y_label, "left", "42px"),
+        }
+        margin = {"top": 5, "right": 10, "bottom": 5 if x_label is None else 34}
+        self.figure = bq.Figure(
+            axes=list(self.axes.values()),
+            fig_margin={**margin, "left": 6 if y_label is None else 54},
+            padding_y=0,
+            display_toolbar=False,
+            scale_x=self.x.scale,
+            scale_y=self.y.scale,
+            layout={"height": f"{height}px", "grid_area": "figure"},
+        )
+        self.caption = w.HTML(layout={"grid_area": "caption"}).add_class("sw-caption")
+        self.unzoom = w.Button(description="Reset zoom", tooltip="Show the whole plot again")
+        self.unzoom.add_class("sw-unzoom").add_class("sw-hidden").on_click(lambda _: self.reset_view())
+        self.borrowed = "x" * bool(x) + "y" * bool(y)  # the axes that another plot owns
+        parts = [self.figure, self.unzoom] if title is None else [self.caption, self.figure, self.unzoom]
+        areas = '"figure"' if title is None else '"caption" "figure"'
+        super().__init__(parts, layout={"grid_template_areas": areas, "grid_template_columns": "100%"})
+        self.add_class("sw-plot")
+        self._listen()
+
+    def set_labels(self, x: str | None = None, y: str | None = None) -> None:
+        """Rename an axis."""
+        for axis, label in zip(self.axes.values(), (x, y), strict=True):
+            axis.label = axis.label if label is None else label
+
+    def reset_view(self) -> None:
+        """Undo zoom and pan."""
+        with self.panel.state.scheduler.held():
+            for axis in self.zoom_axes:
+                self.viewports[axis].move(*self.viewports[axis].home)
+
+    def hover(self, place: tuple[float, float] | None, edge: Edge | None) -> None:
+        """Show what is under the pointer, and whether it can be grabbed."""
+        self._hovered = place
+        self._write_caption()
+        for axis in "xy":
+            set_class(self.figure, f"sw-grab-{axis}", edge is not None and edge.axis == axis)
+
+    def on_mouse(self, event: dict[str, Any]) -> None:
+        """Act on a mouse event from the browser."""
+        self.panel.attempt(self._pointer.handle, event)
+
+    def paint(self) -> None:
+        """Send the visible part to the browser."""
+        raise NotImplementedError
+
+    def _listen(self) -> None:
+        self._pointer = Pointer(self)
+        presses = Event(source=self.figure, watched_events=["mousedown", "mouseup", "mouseleave"])
+        moving = ["mousemove", "wheel"] if self.zoom_axes else ["mousemove"]
+        self._events = [presses, Event(source=self.figure, watched_events=moving, wait=MOVE_INTERVAL)]
+        for events in self._events:
+            events.on_dom_event(self.on_mouse)
+        for viewport in self.viewports.values():
+            viewport.listeners.append(lambda: self.panel.state.scheduler.request(self._repaint))
+
+    def _repaint(self) -> None:
+        if self.comm is not None:
+            self.panel.attempt(self.paint)
+
+    def _paint_frame(self) -> None:
+        """Send the ranges, the ticks and the caption."""
+        most = {"x": 3 if self.axes["y"].tick_style else 6, "y": max(self.height / 45, 2.5)}
+        for name, viewport in self.viewports.items():
+            viewport.send()
+            _assign(self.axes[name], "tick_values", ticks(*viewport.view, most[name]))
+        zoomed = any(self.viewports[axis].zoomed for axis in self.zoom_axes)
+        set_class(self.unzoom, "sw-hidden", not zoomed or bool(self.borrowed))
+        self._write_caption()
+
+    def _write_caption(self) -> None:
+        if self.title is None:
+            return
+        title = f"<b>{escape(self.title)}</b>" if self.title else ""
+        if self._hovered:
+            self.caption.value = f'<span class="sw-readout">{escape(self._readout(*self._hovered))}</span>'
+        else:
+            entries = (_key_entry(curve, index) for index, curve in enumerate(self.curves) if curve.label)
+            self.caption.value = title + "".join(entries)
+
+    def _reduced(self, along: Viewport, across: Viewport) -> list[tuple[Floats, Floats]]:
+        """The visible points of each curve, whose own x runs `along`."""
+        curves = (c.across(along.view, across.view) if isinstance(c, Rule) else c for c in self.curves)
+        return [visible_rows(curve, *along.view) for curve in curves]
+
+    def _paint_curves(self, points: Sequence[tuple[Floats, Floats]], sideways: bool = False) -> None:
+        """Give each curve one of the lasting marks, making more only if there are too few."""
+        if len(points) > len(self._marks):
+            scales = {"x": self.x.scale, "y": self.y.scale}
+            fixed = {"x": True, "y": True}
+            new = [bq.Lines(scales=scales, preserve_domain=fixed) for _ in points[len(self._marks) :]]
+            self._marks += new
+        else:
+            new = []
+        for index, (curve, (x, rows)) in enumerate(zip(self.curves, points, strict=True)):
+            x, rows = separated(x, rows) if curve.style == "dots" else (x, rows)
+            x, rows = (rows[-1], x[np.newaxis]) if sideways else (x, rows)
+            _draw(self._marks[index], curve, index, _near(x, self.x), _near(rows, self.y))
+        for mark in self._marks[len(points) :]:
+            mark.visible = False
+        if new:
+            self.figure.marks = [*self.figure.marks, *new]
+
+
+def _axis(viewport: Viewport, label: str | None, side: str, offset: str) -> bq.Axis:
+    return bq.Axis(
+        scale=viewport.scale,
+        side=side,
+        label=label or "",
+        label_offset=offset,
+        grid_lines="none",
+        tick_format="~g",
+        tick_style={"display": "none"} if label is None else {},
+    )
+
+
+def _near(values: Floats, viewport: Viewport) -> Floats:
+    return np.clip(values, viewport.at(-FARTHEST), viewport.at(FARTHEST))
+
+
+def _colour(curve: Curve | Rule, index: int) -> str:
+    return curve.colour or (GREY if isinstance(curve, Rule) else CYCLE[index % len(CYCLE)])
+
+
+def _key_entry(curve: Curve | Rule, index: int) -> str:
+    line = "dotted" if curve.style == "dots" else curve.style
+    key = f'<span class="sw-key" style="border-top-style:{line};color:{_colour(curve, index)}"></span>'
+    return f'<span class="sw-entry">{key}{escape(curve.label)}</span>'
+
+
+def _draw(mark: bq.Lines, curve: Curve | Rule, index: int, x: Floats, rows: Floats) -> None:
+    """One message for each curve, with only what has changed."""
+    banded, fill = len(rows) == 3, getattr(curve, "fill", 0.0)
+    if x.size < 2:  # bqplot squeezes a single point into a number
+        x = np.concatenate([x, np.full(2, np.nan)])
+        rows = np.concatenate([rows, np.full((len(rows), 2), np.nan)], axis=1)
+    with mark.hold_sync():
+        _assign(mark, "x", x)
+        _assign(mark, "y", rows if banded else rows[0])
+        mark.colors = mark.fill_colors = [_colour(curve, index)] * len(rows)
+        mark.fill = "between" if banded else "inside" if fill else "none"
+        mark.opacities = [0, 0, 1] if banded else [1]
+        mark.fill_opacities = [0.25, 0, 0] if banded else [fill]
+        mark.line_style = "solid" if curve.style == "dots" else curve.style
+        mark.stroke_width = (3.5 if curve.style == "dots" else 1.4) if curve.width is None else curve.width
+        mark.visible = True
+
+
+def _assign(widget: w.Widget, name: str, values: Floats) -> None:
+    current = getattr(widget, name)
+    if current is None or not np.array_equal(current, values, equal_nan=True):
+        setattr(widget, name, values)

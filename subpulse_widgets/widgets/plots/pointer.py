@@ -1,0 +1,117 @@
+"""The mouse on a plot: hover, click, wheel zoom, pan and the dragging of edges.
+
+bqplot's own interactions swallow clicks, so raw events are read and interpreted here.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from .plot import Plot
+
+REACH = 7  # pixels from an edge within which it can be grabbed
+CLICK_SLACK = 4  # pixels that the mouse may move during a click
+WHEEL_ZOOM = 1.3
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A line that can be dragged along `axis`, from `position`.
+
+    `on_drag(value, gesture, finished)` is called at every move and on release; `gesture` is the same
+    object throughout one drag, for `State.update`.
+    """
+
+    axis: Literal["x", "y"]
+    position: float
+    on_drag: Callable[[float, object, bool], None]
+
+
+@dataclass
+class _Press:
+    pixel: tuple[float, float]
+    views: dict[str, tuple[float, float]]
+    edge: Edge | None
+    moved: bool = False
+
+
+class Pointer:
+    """Turns the mouse events of one figure into actions on its plot."""
+
+    def __init__(self, plot: "Plot") -> None:
+        self._plot = plot
+        self._press: _Press | None = None
+        self._latest = 0.0
+        self._size = {"x": 1.0, "y": 1.0}  # of the plot area, in pixels
+
+    def handle(self, event: dict[str, Any]) -> None:
+        """Act on one ipyevents event."""
+        kind, time = event["event"], event["timeStamp"]
+        if kind == "mousemove" and time < self._latest <= time + 1000:
+            return  # a throttled move can arrive after the press or release that followed it
+        self._latest = time
+        place = self._locate(event)
+        inside = all(0 <= fraction <= 1 for fraction in place.values())
+        pixel = (event["relativeX"], event["relativeY"])
+        if self._press and kind in ("mousemove", "mouseup", "mouseleave"):
+            self._drag(self._press, pixel, place, kind != "mousemove" or not event["buttons"])
+        elif kind == "mousedown" and event["button"] == 0 and (inside or self._edge_near(place)):
+            views = {axis: self._plot.viewports[axis].view for axis in place}
+            self._press = _Press(pixel, views, self._edge_near(place))
+        elif kind == "wheel" and inside:
+            self._zoom(event, place)
+        if not self._press:
+            edge = None if kind == "mouseleave" else self._edge_near(place)
+            self._plot.hover(self._values(place) if inside and kind != "mouseleave" else None, edge)
+
+    def _locate(self, event: dict[str, Any]) -> dict[str, float]:
+        """The pointer's place as fractions of the plot area, from its lower left corner."""
+        margin = self._plot.figure.fig_margin
+        self._size = {
+            "x": max(event["boundingRectWidth"] - margin["left"] - margin["right"], 1),
+            "y": max(event["boundingRectHeight"] - margin["top"] - margin["bottom"], 1),
+        }
+        return {
+            "x": (event["clientX"] - event["boundingRectLeft"] - margin["left"]) / self._size["x"],
+            "y": 1 - (event["clientY"] - event["boundingRectTop"] - margin["top"]) / self._size["y"],
+        }
+
+    def _values(self, place: dict[str, float]) -> tuple[float, float]:
+        return self._plot.x.at(place["x"]), self._plot.y.at(place["y"])
+
+    def _edge_near(self, place: dict[str, float]) -> Edge | None:
+        def distance(edge: Edge) -> float:
+            fraction = self._plot.viewports[edge.axis].fraction(edge.position)
+            return abs(fraction - place[edge.axis]) * self._size[edge.axis]
+
+        nearest = min(self._plot.edges, key=distance, default=None)
+        return nearest if nearest and distance(nearest) <= REACH else None
+
+    def _drag(self, press: _Press, pixel: tuple[float, float], place: dict[str, float], ends: bool) -> None:
+        shift = {"x": pixel[0] - press.pixel[0], "y": press.pixel[1] - pixel[1]}
+        press.moved |= max(map(abs, shift.values())) > CLICK_SLACK
+        self._press = None if ends else press
+        plot = self._plot
+        if not press.moved:
+            if ends and plot.on_click and all(0 <= fraction <= 1 for fraction in place.values()):
+                plot.panel.attempt(plot.on_click, *self._values(place))
+        elif press.edge:
+            viewport = plot.viewports[press.edge.axis]
+            value = min(max(viewport.at(place[press.edge.axis]), viewport.whole[0]), viewport.whole[1])
+            plot.panel.attempt(press.edge.on_drag, value, press, ends)
+        else:
+            for axis in plot.zoom_axes:
+                low, high = press.views[axis]
+                step = shift[axis] / self._size[axis] * (high - low)
+                plot.viewports[axis].move(low - step, high - step)
+
+    def _zoom(self, event: dict[str, Any], place: dict[str, float]) -> None:
+        """Shift zooms only across and Alt only up and down. With Shift, browsers report deltaX."""
+        turn = event["deltaY"] or event["deltaX"]
+        only = "x" if event["shiftKey"] else "y" if event["altKey"] else "xy"
+        notches = max(-2.0, min(turn / (3 if event["deltaMode"] else 100), 2.0))
+        for axis in self._plot.zoom_axes:
+            if axis in only:
+                viewport = self._plot.viewports[axis]
+                viewport.zoom(viewport.at(place[axis]), WHEEL_ZOOM**notches)

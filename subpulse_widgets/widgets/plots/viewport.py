@@ -1,0 +1,91 @@
+"""The visible part of one axis, which several plots may share."""
+
+import math
+from collections.abc import Callable
+
+import bqplot as bq
+import numpy as np
+from numpy.typing import NDArray
+
+DEEPEST_ZOOM = 1e-5  # of the whole range
+
+
+class Viewport:
+    """The whole range of an axis, and the part of it that is on screen."""
+
+    def __init__(self) -> None:
+        self.scale = bq.LinearScale(min=0.0, max=1.0, allow_padding=False)
+        self.listeners: list[Callable[[], None]] = []  # called when the user zooms or pans
+        self.whole = self.home = self.view = (0.0, 1.0)
+        self.least = 0.0  # the narrowest view
+
+    @property
+    def zoomed(self) -> bool:
+        """Whether the user has moved the view."""
+        return self.view != self.home
+
+    def cover(self, low: float, high: float, home: tuple[float, float] | None = None) -> None:
+        """Set the whole range, and the part shown unzoomed. A zoom lasts while the whole range does."""
+        whole = _proper(low, high)
+        keep = self.zoomed and whole == self.whole
+        self.whole = whole
+        self.home = self._inside(*home) if home else whole
+        self.view = self.view if keep else self.home
+
+    def zoom(self, centre: float, factor: float) -> None:
+        """Widen the view by this factor, keeping `centre` where it is."""
+        low, high = self.view
+        least = max(self.least, DEEPEST_ZOOM * (self.whole[1] - self.whole[0]))
+        factor = max(factor, min(least / (high - low), 1))
+        self.move(centre + (low - centre) * factor, centre + (high - centre) * factor)
+
+    def move(self, low: float, high: float) -> None:
+        """Show this part, as far as the whole range allows."""
+        view = self._inside(low, high)
+        if view != self.view:
+            self.view = view
+            for listener in self.listeners:
+                listener()
+
+    def at(self, fraction: float) -> float:
+        """The value at this fraction of the way across the view."""
+        return self.view[0] + fraction * (self.view[1] - self.view[0])
+
+    def fraction(self, value: float) -> float:
+        """How far across the view this value lies."""
+        return (value - self.view[0]) / (self.view[1] - self.view[0])
+
+    def send(self) -> None:
+        """Put the view on screen."""
+        with self.scale.hold_sync():
+            self.scale.min, self.scale.max = self.view
+
+    def _inside(self, low: float, high: float) -> tuple[float, float]:
+        low, high = _proper(low, high)
+        if high - low >= (self.whole[1] - self.whole[0]) * (1 - 1e-9):
+            return self.whole
+        shift = max(self.whole[0] - low, 0) + min(self.whole[1] - high, 0)
+        return low + shift, high + shift
+
+
+def round_step(span: float, most: float) -> float:
+    """The smallest step of 1, 2 or 5 times a power of ten that divides the span into at most `most` parts."""
+    power = 10.0 ** math.floor(math.log10(span / most))
+    return next(step * power for step in (1, 2, 5, 10) if span / (step * power) <= most * (1 + 1e-9))
+
+
+def ticks(low: float, high: float, most: float) -> NDArray[np.float64]:
+    """Round values in the range: at least two, and seldom more than `most`."""
+    step = round_step(high - low, most)
+    values = step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    return values + 0.0 if values.size > 1 else ticks(low, high, most + 1)
+
+
+def _proper(low: float, high: float) -> tuple[float, float]:
+    """A finite range that is wide enough to draw."""
+    if not math.isfinite(high - low):
+        return 0.0, 1.0
+    if high - low > 1e-12 * max(abs(low), abs(high), 1e-280):
+        return float(low), float(high)
+    margin = abs(low) / 10 if abs(low) > 1e-280 else 0.5
+    return float(low - margin), float(low + margin)

@@ -1,0 +1,86 @@
+"""Puts off drawing until the messages of a drag have been read, so that no backlog builds up."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from traitlets import Bool, HasTraits
+
+SHORTEST_WAIT = 0.002  # seconds; enough for the rest of one event's messages
+PAUSES = (0.02, 0.25)  # seconds; the least and the most that is left between two rounds of drawing
+
+
+class Scheduler(HasTraits):
+    """Runs each requested job once, soon. With no running event loop it runs them at once."""
+
+    busy = Bool(False)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._jobs: dict[Callable[[], None], None] = {}
+        self._waiting: set[asyncio.AbstractEventLoop] = set()
+        self._lock = threading.RLock()  # JupyterLab handles widget messages in a thread beside the cells
+        self._holds = 0
+        self._rested_at = 0.0
+
+    def request(self, job: Callable[[], None]) -> None:
+        """Have the job run, however often it is requested before then."""
+        self._jobs[job] = None
+        self._wake()
+
+    def flush(self) -> None:
+        """Run the waiting jobs now, in the order of their requests."""
+        with self._lock:
+            if not self._jobs:
+                return
+            start = time.monotonic()
+            with self.working(), self.held():
+                while self._jobs:
+                    job = next(iter(self._jobs))
+                    del self._jobs[job]
+                    job()
+            end = time.monotonic()
+            self._rested_at = end + min(max((end - start) / 2, PAUSES[0]), PAUSES[1])
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep requests waiting until the block ends."""
+        with self._lock:
+            self._holds += 1
+            try:
+                yield
+            finally:
+                self._holds -= 1
+                self._wake()
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Show the busy sign while the block runs."""
+        before, self.busy = self.busy, True
+        try:
+            yield
+        finally:
+            self.busy = before
+
+    @property
+    def idle(self) -> bool:
+        """Whether everything requested has been drawn."""
+        return not (self._jobs or self.busy)
+
+    def _wake(self) -> None:
+        if self._holds or not self._jobs:
+            return
+        try:
+            loop = asyncio.get_running_loop()
+        except RuntimeError:
+            self.flush()
+            return
+        if loop not in self._waiting:
+            self._waiting.add(loop)
+            loop.call_later(max(self._rested_at - time.monotonic(), SHORTEST_WAIT), self._on_time, loop)
+
+    def _on_time(self, loop: asyncio.AbstractEventLoop) -> None:
+        self._waiting.discard(loop)
+        self.flush()

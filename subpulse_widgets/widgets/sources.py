@@ -1,0 +1,125 @@
+"""Opening whatever `explore` is given, and the Python that gives the same stack and numbers again."""
+
+import dataclasses
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..analysis import Analysis
+from ..atomic import replacing
+from ..carousel.simulator import PRESETS, Carousel, simulate, simulation_of
+from ..data.loading import load
+from ..data.stack import as_stack, bin_width_of, pulse_stack
+from ..settings import Settings
+from ..storage import is_saved_analysis, open_analysis
+from .state import SETTINGS, State
+
+LARGEST_REREAD = 100_000_000  # bytes; a larger file is not read again to see whether a stack came from it
+
+
+def open_source(state: State, source: Any, **options: Any) -> None:
+    """Show a source in the state. The options are those of `load`, and settings."""
+    settings = {name: options.pop(name) for name in SETTINGS if name in options}
+    options = {name: value for name, value in options.items() if value is not None}
+    if options.get("transpose") is False:
+        del options["transpose"]
+    saved = _is_path(source) and is_saved_analysis(source)
+    if options and (saved or source is None or isinstance(source, Analysis | xr.DataArray)):
+        raise ValueError(
+            f"{', '.join(options)}: not a setting. Load options need a data file or a bare array."
+        )
+    if source is None:
+        state.update(**settings)
+    elif saved:
+        state.open(open_analysis(source).replace(**settings), call("open_analysis", _whole(source)) + ".raw")
+    elif isinstance(source, Analysis):
+        state.open(source.replace(**settings) if settings else source)
+    elif _is_path(source) or (isinstance(source, list | tuple) and source and all(map(_is_path, source))):
+        paths = _whole(source) if _is_path(source) else [_whole(path) for path in source]
+        state.open(load(source, **options), call("load", paths, **options), settings=Settings(**settings))
+    elif isinstance(source, xr.DataArray):
+        state.open(as_stack(source), settings=Settings(**settings))
+    else:
+        values = np.asanyarray(source).T if options.pop("transpose", False) else source
+        state.open(pulse_stack(values, **options), settings=Settings(**settings))
+
+
+def code_for(state: State, write: bool = False) -> str:
+    """A script for the analysis on screen. With `write`, the copy of the data that it may need is made."""
+    if state.analysis is None:
+        raise ValueError("No data are open yet.")
+    raw = state.analysis.raw
+    if state.code is None:
+        state.code = next((code for code, stack in _remade(raw) if _same(stack, raw)), "")
+    expression = state.code
+    if not expression:
+        path = copy_path(raw)
+        expression = call("load", str(path))
+        if write and not path.exists():
+            with replacing(path) as draft:
+                raw.rename("intensity").to_netcdf(draft, engine="h5netcdf")
+    settings = "".join(f", {name}={_plain(value)!r}" for name, value in state.settings.changed().items())
+    lines = ["import subpulse_widgets as sw", "", f"stack = {expression}"]
+    return "\n".join([*lines, f"result = sw.analyse(stack{settings})", "print(result.summary())", ""])
+
+
+def copy_path(raw: xr.DataArray) -> Path:
+    """Where a stack with no file of its own is kept. The name follows from the contents."""
+    digest = hashlib.sha256(repr((raw.shape, raw.dtype, sorted(raw.attrs.items()))).encode())
+    for array in [raw, *raw.coords.values()]:
+        digest.update(np.ascontiguousarray(array.values).data)
+    return Path.cwd() / f"stack-{digest.hexdigest()[:12]}.nc"
+
+
+def call(function: str, *arguments: Any, **keywords: Any) -> str:
+    """The text of a call of a public function. Text stays text."""
+    given = [repr(_plain(value)) for value in arguments]
+    given += [f"{name}={_plain(value)!r}" for name, value in keywords.items()]
+    return f"sw.{function}({', '.join(given)})"
+
+
+def _remade(raw: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
+    """Calls that may have made this stack, by its attributes, each with what it gives now."""
+    with suppress(ValueError):
+        model, seed = simulation_of(raw)
+        name = str(raw.attrs.get("source", "")).removeprefix("Simulated ")
+        base = dataclasses.asdict(PRESETS.get(name, Carousel()))
+        changes = {field: value for field, value in dataclasses.asdict(model).items() if value != base[field]}
+        if name in PRESETS:
+            yield call("simulate", name, seed=seed, **changes), simulate(name, seed=seed, **changes)
+        else:
+            yield f"sw.simulate({call('Carousel', **changes)}, seed={seed})", simulate(model, seed=seed)
+    path = str(raw.attrs.get("file", ""))
+    for options in ({}, {"bin_width": float(f"{bin_width_of(raw):.12g}")}):
+        with suppress(ValueError, OSError):
+            if os.path.isfile(path) and os.path.getsize(path) <= LARGEST_REREAD:
+                yield call("load", _whole(path), **options), load(path, **options)
+
+
+def _same(one: xr.DataArray, other: xr.DataArray) -> bool:
+    named = ("period", "longitude_assumed")
+    alike = all(one.attrs.get(name) == other.attrs.get(name) for name in named)
+    return alike and one.dtype == other.dtype and one.equals(other)
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _whole(path: Any) -> str:
+    return os.path.abspath(os.path.expanduser(path))
+
+
+def _plain(value: Any) -> Any:
+    """The value in types whose repr is Python that needs no imports."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_plain, value))
+    return np.dtype(value).name if isinstance(value, type | np.dtype) else value

@@ -1,0 +1,153 @@
+"""What an explorer shows, as observable traits. No widgets here."""
+
+import dataclasses
+from collections import deque
+from typing import Any, NamedTuple
+
+import xarray as xr
+from traitlets import Bunch, HasTraits, TraitType
+
+from ..analysis import Analysis
+from ..data.stack import as_stack
+from ..settings import Settings
+from .scheduler import Scheduler
+
+SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
+UNDO_STEPS = 100
+UNDO_STACKS = 3  # undo keeps no more than this many different stacks in memory
+
+
+class _Step(NamedTuple):
+    raw: xr.DataArray | None
+    code: str | None
+    settings: Settings
+
+
+class _Setting(TraitType):
+    """A trait that reads and writes one field of the state's settings."""
+
+    def get(self, obj: Any, cls: Any = None) -> Any:
+        return getattr(obj.settings, str(self.name))
+
+    def set(self, obj: Any, value: Any) -> None:
+        obj.update(**{str(self.name): value})
+
+
+class _Derived(TraitType):
+    """A trait that can be observed, and that only the state's own methods change."""
+
+    def get(self, obj: Any, cls: Any = None) -> Any:
+        return getattr(obj, f"_{self.name}")
+
+
+_SettingTraits: Any = type("_SettingTraits", (HasTraits,), {name: _Setting() for name in SETTINGS})
+
+
+class State(_SettingTraits):
+    """The analysis on screen, with one trait for each setting of `analyse`; None means automatic.
+
+    Assign to a trait to change the setting and redraw, or `observe` it to follow the controls. A value
+    that `analyse` would refuse raises a ValueError and changes nothing. `analysis` is None until data
+    are opened.
+    """
+
+    analysis: Any = _Derived(read_only=True)
+    settings: Any = _Derived(read_only=True)
+
+    def __init__(self) -> None:
+        self._analysis: Analysis | None = None
+        self._settings = Settings()
+        super().__init__()
+        self.scheduler = Scheduler()
+        self.code: str | None = None
+        self.failures: deque[Exception] = deque(maxlen=20)  # what the panels caught, newest last
+        self._history: deque[_Step] = deque(maxlen=UNDO_STEPS)
+        self._gesture: object = None
+        self._ready = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_ready" in vars(self) and not name.startswith(("_", "notify_")) and not hasattr(self, name):
+            raise AttributeError(f"There is no setting {name!r}. The settings are {', '.join(SETTINGS)}.")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return f"State({', '.join(f'{name}={getattr(self, name)!r}' for name in SETTINGS)})"
+
+    def open(
+        self,
+        data: Analysis | xr.DataArray,
+        code: str | None = None,
+        *,
+        settings: Settings | None = None,
+        gesture: object = None,
+    ) -> None:
+        """Show other data: an analysis as it is, or a stack with these settings, by default automatic.
+
+        `code` is a Python expression that gives the stack, where one is known.
+        """
+        analysis = data if isinstance(data, Analysis) else Analysis(as_stack(data), settings or Settings())
+        with self.scheduler.held():
+            if self._analysis is not None:
+                self._remember(gesture)
+            self.code = code
+            self._adopt(analysis, analysis.settings)
+            self._forget_old_stacks()
+
+    def update(self, gesture: object = None, /, **changes: Any) -> None:
+        """Change several settings as one step. Calls in a row with the same `gesture` undo together."""
+        with self.scheduler.held():
+            settings = dataclasses.replace(self._settings, **changes)
+            if settings != self._settings:
+                analysis = self._with(settings)
+                self._remember(gesture)
+                self._adopt(analysis, settings)
+
+    def reset(self) -> None:
+        """Make every setting automatic again."""
+        self.update(**_fields(Settings()))
+
+    @property
+    def can_undo(self) -> bool:
+        """Whether there is a change to take back."""
+        return bool(self._history)
+
+    def undo(self) -> None:
+        """Take back the last change of settings or data, if there is one."""
+        with self.scheduler.held():
+            if not self._history:
+                return
+            step, self._gesture = self._history.pop(), None
+            self.code = step.code
+            if step.raw is None or step.raw is self._raw:
+                self._adopt(self._with(step.settings), step.settings)
+            else:
+                self._adopt(Analysis(step.raw, step.settings), step.settings)
+
+    @property
+    def _raw(self) -> xr.DataArray | None:
+        return None if self._analysis is None else self._analysis.raw
+
+    def _with(self, settings: Settings) -> Analysis | None:
+        return None if self._analysis is None else self._analysis.replace(**_fields(settings))
+
+    def _remember(self, gesture: object) -> None:
+        if gesture is None or gesture is not self._gesture:
+            self._history.append(_Step(self._raw, self.code, self._settings))
+        self._gesture = gesture
+
+    def _forget_old_stacks(self) -> None:
+        while len({id(self._raw), *(id(step.raw) for step in self._history)}) > UNDO_STACKS:
+            self._history.popleft()
+
+    def _adopt(self, analysis: Analysis | None, settings: Settings) -> None:
+        """Change every trait, and only then tell the observers."""
+        before, after = _fields(self._settings), _fields(settings)
+        changes = [(name, before[name], after[name]) for name in SETTINGS if before[name] != after[name]]
+        changes += [("settings", self._settings, settings)] if changes else []
+        self._analysis, self._settings, previous = analysis, settings, self._analysis
+        for name, old, new in [("analysis", previous, analysis), *changes]:
+            self.notify_change(Bunch(name=name, old=old, new=new, owner=self, type="change"))
+
+
+def _fields(settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in SETTINGS}
