@@ -1,0 +1,57 @@
+"""Noise-subtracted LRFS and 2DFS power, summed over blocks of pulses."""
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+
+from ..data.preparation import ensure_prepared
+from .background import Background, positive_nu_t, product_attrs
+from .blocks import Batch, block_length_of, map_batches, power_over_blocks
+from .modulation_index import Moments
+
+
+def averaged_spectra(
+    stack: xr.DataArray, block_length: int | None = None, on_pulse: tuple[float, float] | None = None
+) -> xr.Dataset:
+    """The power of the LRFS and 2DFS of blocks of pulses, less the noise, in PSRSALSA's normalisation.
+
+    `lrfs` is over (nu_t, longitude) and `twodfs`, of the on-pulse window, over (nu_t, nu_l). nu_t
+    runs from 0 to 0.5, so here nu_l carries the sign: power at positive nu_l drifts earlier. Both
+    are sums over the blocks of unnormalised transforms, and are zero at nu_t = 0. The variables of
+    `modulation` come with them.
+
+    `block_length` is any number of pulses from 4; by default a power of two up to 512 that leaves
+    two blocks. Longer blocks resolve P3 more finely and shorter ones give smoother spectra. Pulses
+    left over form a last, zero-padded block, and flagged pulses add nothing.
+    """
+    stack = ensure_prepared(stack, on_pulse)
+    length = block_length_of(stack, block_length)
+    background, moments = Background.of(stack), Moments(stack)
+    windows = [background.on, background.reference] if background.reference_width else [background.on]
+
+    def measure(batch: Batch) -> tuple[Any, ...]:
+        spectra = scipy.fft.rfft(batch.fluctuations, axis=1)
+        across = [power_over_blocks(scipy.fft.fft(spectra[..., bins], background.width)) for bins in windows]
+        return moments.measure(batch), power_over_blocks(spectra), across
+
+    lrfs = np.zeros((length // 2 + 1, stack.sizes["longitude"]))
+    twodfs = np.zeros((2, len(lrfs), background.width))
+    for sums, along, across in map_batches(measure, stack, length):
+        moments.add(sums)
+        lrfs += along
+        twodfs[: len(across)] += across
+    lrfs[0] = twodfs[:, 0] = 0
+    variables = {
+        "lrfs": (("nu_t", "longitude"), lrfs - (lrfs @ background.off_mean)[:, None]),
+        "twodfs": (("nu_t", "nu_l"), scipy.fft.fftshift(twodfs[0] - background.across(twodfs[1]), axes=1)),
+    }
+    coords = {
+        "nu_t": positive_nu_t(length),
+        "nu_l": background.nu_l(stack),
+        "longitude": stack["longitude"].variable,
+        "on_pulse": stack["on_pulse"].variable,
+    }
+    attrs = product_attrs(stack, background.notes, block_length=length, blocks=stack.sizes["pulse"] / length)
+    return xr.Dataset(variables | moments.variables(), coords, attrs)

@@ -1,0 +1,102 @@
+"""The off-pulse noise that is subtracted from power spectra, and what their results say about it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..data.stack import bin_width_of, with_notes
+from ..data.window import on_pulse_slice, runs_of
+
+NOT_SUBTRACTED = "There are too few off-pulse bins to measure the noise, so it was not subtracted."
+_FEWEST_BINS = 4
+
+
+@dataclass(frozen=True)
+class Background:
+    """Where the pulsar is and is not, and how off-pulse power predicts the noise on pulse."""
+
+    on: slice
+    """The on-pulse bins."""
+    off: NDArray[np.bool_]
+    """The off-pulse bins; none if there are too few to use."""
+    reference: slice
+    """Adjacent off-pulse bins, as many as on pulse if the stack has them."""
+    baseline_share: float
+    """One over the number of bins that each pulse's baseline was taken from; zero if none was."""
+
+    @classmethod
+    def of(cls, stack: xr.DataArray) -> "Background":
+        """Read the windows of a prepared stack."""
+        on, off = on_pulse_slice(stack), stack["off_pulse"].values
+        if off.sum() < _FEWEST_BINS:
+            return cls(on, np.zeros_like(off), slice(0, 0), 0.0)
+        levelled = "baseline" in stack.coords and np.ptp(stack["baseline"].values) > 0
+        return cls(on, off, quiet_run(off, on.stop - on.start), 1 / off.sum() if levelled else 0.0)
+
+    @property
+    def width(self) -> int:
+        """The number of on-pulse bins."""
+        return self.on.stop - self.on.start
+
+    @property
+    def reference_width(self) -> int:
+        """The number of reference bins."""
+        return self.reference.stop - self.reference.start
+
+    @property
+    def notes(self) -> list[str]:
+        """A warning if nothing can be subtracted."""
+        return [] if self.reference_width else [NOT_SUBTRACTED]
+
+    @property
+    def gain(self) -> float:
+        """On-pulse noise power over off-pulse: removing a baseline moves some from one to the other."""
+        return (1 + self.baseline_share) / (1 - self.baseline_share)
+
+    @property
+    def off_mean(self) -> NDArray[np.float64]:
+        """Weights over longitude that turn power into the noise power of one on-pulse bin."""
+        return self.off * self.gain / max(1, self.off.sum())
+
+    def across(self, reference_power: NDArray[np.floating]) -> NDArray[np.floating]:
+        """The on-pulse noise over nu_l, from the reference's power in a transform of the on-pulse width.
+
+        nu_l is the last axis, in FFT order.
+        """
+        if not self.reference_width:
+            return np.zeros_like(reference_power)
+        scale = self.width / self.reference_width
+        noise = reference_power * scale
+        # The baseline's error is the same in all bins of a pulse, so it sits at and near nu_l = 0.
+        moved = scale * np.abs(scipy.fft.fft(np.ones(self.reference_width), self.width)) ** 2 / self.width
+        moved[0] += self.width
+        share = self.baseline_share / (1 - self.baseline_share)
+        return noise + noise.mean(axis=-1, keepdims=True) * (share * moved).astype(noise.dtype)
+
+    def nu_l(self, stack: xr.DataArray) -> xr.Variable:
+        """The ascending longitude frequencies of the on-pulse window."""
+        frequencies = scipy.fft.fftshift(scipy.fft.fftfreq(self.width, bin_width_of(stack) / 360))
+        return xr.Variable("nu_l", frequencies, {"long_name": "P1/P2", "units": "cycles per period"})
+
+
+def positive_nu_t(length: int) -> xr.Variable:
+    """The frequencies of a real transform of so many pulses."""
+    return xr.Variable(
+        "nu_t", scipy.fft.rfftfreq(length), {"long_name": "P1/P3", "units": "cycles per period"}
+    )
+
+
+def quiet_run(off: NDArray[np.bool_], width: int) -> slice:
+    """The first `width` adjacent off-pulse bins, or else the longest run of them."""
+    runs = [slice(run.start, min(run.stop, run.start + width)) for run in runs_of(off)]
+    return max(runs, key=lambda run: run.stop - run.start)
+
+
+def product_attrs(stack: xr.DataArray, notes: Iterable[str], **attrs: Any) -> dict[str, Any]:
+    """The stack's attributes, with a result's own warnings and parameters."""
+    return {**with_notes(stack, notes).attrs, **attrs}

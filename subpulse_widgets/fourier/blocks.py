@@ -1,0 +1,87 @@
+"""Cutting a stack into blocks of pulses, and working through them in pieces that fit the cache."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..data.errors import DataError, whole_number
+from ..data.stack import flagged_pulses
+
+SHORTEST_BLOCK = 4
+_SAMPLES_A_BATCH = 2**19
+
+Result = TypeVar("Result")
+
+
+class Batch(NamedTuple):
+    """Consecutive blocks. Flagged pulses, and those past the end of the stack, have no fluctuation."""
+
+    first: int
+    """The row of the stack at which the batch starts."""
+    good: NDArray[np.bool_]
+    """(block, pulse): true for pulses that count."""
+    means: NDArray[np.floating]
+    """(block, longitude): the mean of each block's good pulses."""
+    fluctuations: NDArray[np.floating]
+    """(block, pulse, longitude): the pulses less their block's mean."""
+
+
+def checked_length(name: str, length: int | None, pulses: int, *, pieces: int, longest: int) -> int:
+    """The length asked for, or a power of two up to `longest` that fits `pieces` times into the stack."""
+    if pulses < SHORTEST_BLOCK:
+        raise DataError(f"A fluctuation spectrum needs at least {SHORTEST_BLOCK} pulses, not {pulses}.")
+    if length is None:
+        return min(pulses, longest, 2 ** int(np.log2(max(32, pulses / pieces))))
+    length = whole_number(name, length, SHORTEST_BLOCK)
+    if length > pulses:
+        raise ValueError(f"{name} must be at most the number of pulses, {pulses}, not {length}.")
+    return length
+
+
+def block_length_of(stack: xr.DataArray, block_length: int | None) -> int:
+    """The block length asked for; by default up to 512, and short enough to leave two blocks."""
+    return checked_length("block_length", block_length, stack.sizes["pulse"], pieces=2, longest=512)
+
+
+def map_batches(
+    measure: Callable[[Batch], Result], stack: xr.DataArray, length: int, bins: slice = slice(None)
+) -> Iterator[Result]:
+    """Measure every batch of blocks, on several threads, and yield the results in order."""
+    values, good = stack.values[:, bins], ~flagged_pulses(stack)
+    rows = length * max(1, min(_SAMPLES_A_BATCH // values.shape[1], len(values)) // length)
+
+    def work(first: int) -> Result:
+        return measure(_batch(values[first : first + rows], good[first : first + rows], first, length))
+
+    with ThreadPoolExecutor(_threads()) as pool:
+        yield from pool.map(work, range(0, len(values), rows))
+
+
+def power_over_blocks(spectra: NDArray[np.complexfloating]) -> NDArray[np.floating]:
+    """The squared modulus, summed over the first axis. Overwrites its argument."""
+    parts = spectra.view(spectra.real.dtype)
+    np.square(parts, out=parts)
+    total = parts[0] if len(parts) == 1 else parts.sum(axis=0)
+    return total[..., 0::2] + total[..., 1::2]
+
+
+def _batch(values: NDArray[np.floating], good: NDArray[np.bool_], first: int, length: int) -> Batch:
+    missing = -len(values) % length
+    if missing:
+        values, good = np.pad(values, ((0, missing), (0, 0))), np.pad(good, (0, missing))
+    blocks, good = values.reshape(-1, length, values.shape[1]), good.reshape(-1, length)
+    weights = (good / np.maximum(1, good.sum(axis=1, keepdims=True))).astype(values.dtype)
+    means = weights[:, None] @ blocks
+    fluctuations = blocks - means
+    fluctuations[~good] = 0
+    return Batch(first, good, means[:, 0], fluctuations)
+
+
+def _threads() -> int:
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, int(limit)) if limit.isdecimal() else min(4, os.cpu_count() or 1)

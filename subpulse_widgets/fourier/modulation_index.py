@@ -1,0 +1,101 @@
+"""The standard deviation and modulation index at each longitude, with their errors."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..data.preparation import ensure_prepared
+from ..data.stack import flagged_pulses
+from .background import Background, product_attrs
+from .blocks import Batch, block_length_of, map_batches
+
+# Errors come from the scatter between this many stretches of the observation.
+_STRETCHES = 32
+_SIGNIFICANT_SIGMAS = 3
+
+
+def modulation(
+    stack: xr.DataArray, block_length: int | None = None, on_pulse: tuple[float, float] | None = None
+) -> xr.Dataset:
+    """How much the intensity varies from pulse to pulse, at each longitude.
+
+    `variance` is the variance within blocks of `block_length` pulses less its off-pulse mean, so
+    changes slower than a block, such as scintillation, do not count. `standard_deviation` is its
+    root, in the stack's units, and `modulation_index` is that over `profile`. Both are NaN where
+    noise leaves the variance negative. The `_err` variables are one sigma and include the pulsar's
+    own randomness as well as the noise. They hold where `significant` is true: on pulse, with the
+    profile and the variance both three sigmas above zero.
+    """
+    stack = ensure_prepared(stack, on_pulse)
+    length = block_length_of(stack, block_length)
+    moments = Moments(stack)
+    for sums in map_batches(moments.measure, stack, length):
+        moments.add(sums)
+    attrs = product_attrs(stack, moments.background.notes, block_length=length)
+    return xr.Dataset(moments.variables(), {"longitude": stack["longitude"].variable}, attrs)
+
+
+class Moments:
+    """Sums of intensity and of squared fluctuation over each stretch of a stack's good pulses."""
+
+    def __init__(self, stack: xr.DataArray) -> None:
+        self.background = Background.of(stack)
+        good = ~flagged_pulses(stack)
+        stretches = min(_STRETCHES, max(1, good.sum() // 2))
+        self._stretch_of = np.maximum(0, np.cumsum(good) - 1) * stretches // max(1, good.sum())
+        self._counts = np.bincount(self._stretch_of, good)
+        self._sums = np.zeros((2, self._counts.size, stack.sizes["longitude"]))
+
+    def measure(self, batch: Batch) -> list[tuple[int, NDArray[np.floating]]]:
+        """The two sums for each stretch that a batch touches. Safe to call from several threads."""
+        length = batch.good.shape[1]
+        rows = batch.fluctuations.reshape(batch.good.size, -1)
+        stretch_of = self._stretch_of[batch.first : batch.first + len(rows)]
+        starts = np.flatnonzero(np.diff(stretch_of, prepend=-1))
+        sums = []
+        for start, stop in zip(starts, [*starts[1:], stretch_of.size], strict=True):
+            part = rows[start:stop]
+            in_block = np.bincount(
+                np.arange(start, stop) // length, batch.good.flat[start:stop], len(batch.good)
+            )
+            total = in_block @ batch.means
+            if start % length or stop % length:  # the fluctuations of whole blocks add up to nothing
+                total += part.sum(axis=0)
+            sums.append((stretch_of[start], np.stack([total, np.einsum("ij,ij->j", part, part)])))
+        return sums
+
+    def add(self, sums: list[tuple[int, NDArray[np.floating]]]) -> None:
+        """Take in what `measure` returned."""
+        for stretch, pair in sums:
+            self._sums[:, stretch] += pair
+
+    def variables(self) -> dict[str, Any]:
+        """The profile, variance, standard deviation and modulation index, with errors."""
+        totals, squares = self._sums
+        squares = squares - (squares @ self.background.off_mean)[:, None]
+        share = self._counts[:, None] / self._counts.sum()
+        profile, variance = (sums.sum(axis=0) / self._counts.sum() for sums in (totals, squares))
+        # How far each stretch pulls the two means.
+        profile_pull = totals / self._counts.sum() - share * profile
+        variance_pull = squares / self._counts.sum() - share * variance
+        with np.errstate(divide="ignore", invalid="ignore"):
+            deviation = np.sqrt(variance)
+            deviation_pull = variance_pull / (2 * deviation)
+            index = np.where(profile > 0, deviation / profile, np.nan)
+            measured = {
+                "profile": (profile, profile_pull),
+                "variance": (variance, variance_pull),
+                "standard_deviation": (deviation, deviation_pull),
+                "modulation_index": (index, (deviation_pull - index * profile_pull) / profile),
+            }
+            variables: dict[str, Any] = {}
+            significant = np.zeros(profile.size, dtype=bool)
+            significant[self.background.on] = True
+            for name, (value, pull) in measured.items():
+                error = np.sqrt((pull**2 / (1 - share)).sum(axis=0))
+                variables |= {name: ("longitude", value), f"{name}_err": ("longitude", error)}
+                if name in ("profile", "variance"):
+                    significant &= value > _SIGNIFICANT_SIGMAS * error
+        return variables | {"significant": ("longitude", significant)}

@@ -1,0 +1,100 @@
+"""The sub-pulse phase track: the phase and amplitude of one periodicity at each longitude."""
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..data.errors import positive_number
+from ..data.preparation import ensure_prepared
+from ..data.stack import flagged_pulses
+from ..data.window import on_pulse_slice
+from .background import product_attrs
+from .blocks import Batch, block_length_of, map_batches
+from .folding import cycle_length
+
+_SIGNIFICANT_SIGMAS = 3
+# How far the strongest pattern must stand above the strongest that noise alone would make.
+_NOISE_MARGIN = 1.25
+
+
+def phase_track(
+    stack: xr.DataArray,
+    p3: float,
+    block_length: int | None = None,
+    on_pulse: tuple[float, float] | None = None,
+    *,
+    width: float | None = None,
+) -> xr.Dataset:
+    """The phase (degrees) and amplitude of the modulation near a P3, across the on-pulse window.
+
+    The blocks need not be in phase with each other, so P3 may wander. All LRFS bins within `width`
+    cycles per period of 1/|p3| are used: by default a tenth of that frequency, or three bins if that
+    is more. The sign of `p3` is ignored: a phase that rises with longitude drifts earlier, by 360
+    degrees in one P2, and one that falls drifts later.
+
+    `phase` is zero at the strongest longitude and lies within +-180 degrees. `amplitude` is the rms
+    over time of the sinusoid's amplitude, in the stack's units. The `_err` variables are one sigma,
+    leave out an offset common to all phases, and hold where `significant` is true.
+    """
+    stack = ensure_prepared(stack, on_pulse)
+    length = block_length_of(stack, block_length)
+    frequency = 1 / cycle_length(p3)
+    width = max(3 / length, frequency / 10) if width is None else positive_number("width", width)
+    nu_t = scipy.fft.rfftfreq(length)
+    band = (np.abs(nu_t - frequency) <= max(width, 0.5 / length) + 1e-12) & (nu_t > 0)
+    if not band.any():
+        raise ValueError(
+            f"Blocks of {length} pulses are too short for a P3 of {abs(p3):g}. Raise block_length."
+        )
+    tone = np.exp(2j * np.pi * frequency * np.arange(length))
+
+    def measure(batch: Batch) -> tuple[NDArray[np.complex128], float]:
+        spectra = scipy.fft.rfft(batch.fluctuations, axis=1)[batch.good.any(axis=1)][:, band]
+        response = scipy.fft.fft(batch.good * tone)[:, : nu_t.size][:, band]
+        return spectra.reshape(-1, spectra.shape[2]).astype(complex), float(np.sum(np.abs(response) ** 2))
+
+    on = on_pulse_slice(stack)
+    parts, responses = zip(*map_batches(measure, stack, length, on), strict=True)
+    # A short last block, or one with many flags, holds fewer independent values than it has bins.
+    independent = band.sum() * np.sum(~flagged_pulses(stack)) / length
+    pattern, error, found = _common_pattern(np.concatenate(parts), independent)
+    size, scale = np.abs(pattern), 2 / np.sqrt(sum(responses))
+    degrees = {"units": "deg"}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        phase_err = np.degrees(np.fmin(error / size, np.pi))
+    variables = {
+        "phase": ("longitude", np.angle(pattern * pattern[size.argmax()].conj(), deg=True), degrees),
+        "phase_err": ("longitude", phase_err, degrees),
+        "amplitude": ("longitude", scale * size),
+        "amplitude_err": ("longitude", scale * error),
+        "significant": ("longitude", found & (size > _SIGNIFICANT_SIGMAS * error)),
+    }
+    notes = [] if found else [f"No pattern stands above the noise near P3 = {abs(p3):.4g}."]
+    if 0.5 - frequency < 1 / length:
+        notes.append("P3 is too close to 2 for the phase track to show a direction.")
+    attrs = product_attrs(stack, notes, p3=abs(p3), width=width, block_length=length)
+    return xr.Dataset(variables, {"longitude": stack["longitude"].variable[on]}, attrs)
+
+
+def _common_pattern(
+    rows: NDArray[np.complex128], independent: float
+) -> tuple[NDArray[np.complex128], NDArray[np.float64], bool]:
+    """The pattern across longitude that the rows share, the error of each part, and whether it is real."""
+    count, width = rows.shape
+    if independent < 2 or width < 2 or not rows.any():
+        return rows[0], np.full(width, np.nan), False
+    gram = rows.conj().T @ rows if width <= count else rows @ rows.conj().T
+    (power,), vector = scipy.linalg.eigh(gram, subset_by_index=[len(gram) - 1] * 2)
+    weights = vector[:, 0] if width <= count else rows.conj().T @ vector[:, 0] / np.sqrt(power)
+    # Each longitude is compared with a template made from the others, so its noise cannot align with itself.
+    templates = (rows @ weights)[:, None] - rows * weights
+    norms = np.maximum(np.linalg.norm(templates, axis=0), 1e-9 * np.sqrt(power))
+    pattern = np.einsum("ij,ij->j", templates.conj(), rows) / norms
+    left = np.linalg.norm(rows, axis=0) ** 2 - np.abs(pattern) ** 2
+    variance = np.maximum(left, 0) / (independent - 1)
+    found = power > _NOISE_MARGIN * variance.mean() * (np.sqrt(independent) + np.sqrt(width)) ** 2
+    # The noise in the template lowers every projection on it by the same factor.
+    fidelity = np.clip(1 - independent * (np.abs(weights) ** 2 @ variance) / power, 0.1, 1)
+    return pattern / np.sqrt(fidelity), np.sqrt(variance / 2 / fidelity), bool(found)

@@ -1,0 +1,53 @@
+"""Speed of the averaged and sliding spectra, against bare FFTs timed in the same run."""
+
+import numpy as np
+import scipy.fft
+
+from subpulse_widgets.data.preparation import prepare
+from subpulse_widgets.data.stack import pulse_stack
+from subpulse_widgets.fourier.averaged import averaged_spectra
+from subpulse_widgets.fourier.energies import pulse_energies
+from subpulse_widgets.fourier.folding import p3_fold
+from subpulse_widgets.fourier.sliding import sliding_spectra
+from tests.benchmarks.timing import best_time
+
+BINS, ON, LENGTH = 1024, slice(448, 576), 512
+
+
+def noisy_stack(pulses):
+    values = np.random.default_rng(0).standard_normal((pulses, BINS), dtype=np.float32)
+    values[:, ON] += 1
+    stack = pulse_stack(values)
+    return prepare(stack, on_pulse=tuple(stack["longitude"].values[ON][[0, -1]]), interference=False)
+
+
+def fft_per_window(values):
+    """Both sliding maps the direct way, with no noise subtraction."""
+    window = np.ascontiguousarray(values[:, ON])
+    maps = []
+    for start in range(len(values) - LENGTH + 1):
+        power = np.abs(scipy.fft.fft(scipy.fft.rfft(window[start : start + LENGTH], axis=0)[1:])) ** 2
+        maps.append((power.sum(axis=0), power.sum(axis=1)))
+    return maps
+
+
+def main():
+    stack = noisy_stack(65536)
+    blocks = stack.values.reshape(-1, LENGTH, BINS)
+    bare = best_time(lambda: scipy.fft.rfft(blocks, axis=1, workers=1))
+    ours = best_time(lambda: averaged_spectra(stack, LENGTH))
+    print(f"LRFS + 2DFS + modulation index, 65,536 x 1,024: {ours:.3f} s; bare rfft {bare:.3f} s")
+    print(f"  {ours / bare:.2f} times the bare rfft (target: at most 1.5)")
+    print(f"P3 fold of the same: {best_time(lambda: p3_fold(stack, 7.3), 3):.3f} s")
+    print(f"Pulse energies of the same: {best_time(lambda: pulse_energies(stack), 3):.3f} s")
+    print(f"Sliding spectra of the same: {best_time(lambda: sliding_spectra(stack), 1):.3f} s")
+
+    short = noisy_stack(4096)
+    direct = best_time(lambda: fft_per_window(short.values), 2)
+    ours = best_time(lambda: sliding_spectra(short, LENGTH))
+    print(f"Sliding spectra, 4,096 x 1,024, windows of 512: {ours:.3f} s; an FFT per window {direct:.3f} s")
+    print(f"  {direct / ours:.1f} times faster (target: at least 5)")
+
+
+if __name__ == "__main__":
+    main()
