@@ -1,14 +1,16 @@
 """Noise-subtracted LRFS and 2DFS power, summed over blocks of pulses."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.fft
 import xarray as xr
+from numpy.typing import NDArray
 
 from ..data.preparation import ensure_prepared
 from .background import Background, positive_nu_t, product_attrs
-from .blocks import Batch, block_length_of, map_batches, power_over_blocks
+from .blocks import Batch, block_length_of, map_spans
 from .modulation_index import Moments
 
 
@@ -31,17 +33,25 @@ def averaged_spectra(
     background, moments = Background.of(stack), Moments(stack)
     windows = [background.on, background.reference] if background.reference_width else [background.on]
 
-    def measure(batch: Batch) -> tuple[Any, ...]:
-        spectra = scipy.fft.rfft(batch.fluctuations, axis=1)
-        across = [power_over_blocks(scipy.fft.fft(spectra[..., bins], background.width)) for bins in windows]
-        return moments.measure(batch), power_over_blocks(spectra), across
-
     lrfs = np.zeros((length // 2 + 1, stack.sizes["longitude"]))
     twodfs = np.zeros((2, len(lrfs), background.width))
-    for sums, along, across in map_batches(measure, stack, length):
+
+    def measure(batches: Iterator[Batch]) -> tuple[Any, ...]:
+        sums, along = [], np.zeros((*lrfs.shape, 2), stack.dtype)
+        across = np.zeros((*twodfs.shape, 2), stack.dtype)
+        for batch in batches:
+            sums += moments.measure(batch)
+            spectra = scipy.fft.rfft(batch.fluctuations, axis=1)
+            for total, bins in zip(across, windows, strict=False):
+                _add_squares(total, scipy.fft.fft(spectra[..., bins], background.width))
+            _add_squares(along, spectra)
+            del spectra  # so that the next transform reuses its memory
+        return sums, along[..., 0] + along[..., 1], across[..., 0] + across[..., 1]
+
+    for sums, along, across in map_spans(measure, stack, length):
         moments.add(sums)
         lrfs += along
-        twodfs[: len(across)] += across
+        twodfs += across
     lrfs[0] = twodfs[:, 0] = 0
     variables = {
         "lrfs": (("nu_t", "longitude"), lrfs - (lrfs @ background.off_mean)[:, None]),
@@ -55,3 +65,10 @@ def averaged_spectra(
     }
     attrs = product_attrs(stack, background.notes, block_length=length, blocks=stack.sizes["pulse"] / length)
     return xr.Dataset(variables | moments.variables(), coords, attrs)
+
+
+def _add_squares(total: NDArray[np.floating], spectra: NDArray[np.complexfloating]) -> None:
+    """Add the squared real and imaginary parts of all blocks to the total. Overwrites the spectra."""
+    parts = spectra.view(total.dtype).reshape(-1, *total.shape)
+    np.square(parts, out=parts)
+    total += parts[0] if len(parts) == 1 else parts.sum(axis=0)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..data.stack import bin_width_of, with_notes
 from ..data.window import on_pulse_slice, runs_of
+from .spectra import frequency_axis, nu_l_axis
 
 NOT_SUBTRACTED = "There are too few off-pulse bins to measure the noise, so it was not subtracted."
 _FEWEST_BINS = 4
@@ -80,15 +81,12 @@ class Background:
 
     def nu_l(self, stack: xr.DataArray) -> xr.Variable:
         """The ascending longitude frequencies of the on-pulse window."""
-        frequencies = scipy.fft.fftshift(scipy.fft.fftfreq(self.width, bin_width_of(stack) / 360))
-        return xr.Variable("nu_l", frequencies, {"long_name": "P1/P2", "units": "cycles per period"})
+        return nu_l_axis(self.width, bin_width_of(stack))
 
 
 def positive_nu_t(length: int) -> xr.Variable:
     """The frequencies of a real transform of so many pulses."""
-    return xr.Variable(
-        "nu_t", scipy.fft.rfftfreq(length), {"long_name": "P1/P3", "units": "cycles per period"}
-    )
+    return frequency_axis("nu_t", scipy.fft.rfftfreq(length))
 
 
 def quiet_run(off: NDArray[np.bool_], width: int) -> slice:

@@ -14,6 +14,7 @@ from ..data.stack import flagged_pulses
 
 SHORTEST_BLOCK = 4
 _SAMPLES_A_BATCH = 2**19
+_BATCHES_A_SPAN = 16
 
 Result = TypeVar("Result")
 
@@ -48,36 +49,36 @@ def block_length_of(stack: xr.DataArray, block_length: int | None) -> int:
     return checked_length("block_length", block_length, stack.sizes["pulse"], pieces=2, longest=512)
 
 
-def map_batches(
-    measure: Callable[[Batch], Result], stack: xr.DataArray, length: int, bins: slice = slice(None)
+def map_spans(
+    measure: Callable[[Iterator[Batch]], Result], stack: xr.DataArray, length: int, bins: slice = slice(None)
 ) -> Iterator[Result]:
-    """Measure every batch of blocks, on several threads, and yield the results in order."""
+    """Measure each span of a few batches, on several threads, and yield the results in order.
+
+    The batches of a span share their memory, so each is good only until the next is drawn.
+    """
     values, good = stack.values[:, bins], ~flagged_pulses(stack)
     rows = length * max(1, min(_SAMPLES_A_BATCH // values.shape[1], len(values)) // length)
+    firsts = range(0, len(values), rows)
 
-    def work(first: int) -> Result:
-        return measure(_batch(values[first : first + rows], good[first : first + rows], first, length))
+    def batches(span: int) -> Iterator[Batch]:
+        buffer = np.empty((rows // length, length, values.shape[1]), values.dtype)
+        for first in firsts[span : span + _BATCHES_A_SPAN]:
+            yield _batch(values[first : first + rows], good[first : first + rows], first, buffer)
 
     with ThreadPoolExecutor(_threads()) as pool:
-        yield from pool.map(work, range(0, len(values), rows))
+        yield from pool.map(measure, map(batches, range(0, len(firsts), _BATCHES_A_SPAN)))
 
 
-def power_over_blocks(spectra: NDArray[np.complexfloating]) -> NDArray[np.floating]:
-    """The squared modulus, summed over the first axis. Overwrites its argument."""
-    parts = spectra.view(spectra.real.dtype)
-    np.square(parts, out=parts)
-    total = parts[0] if len(parts) == 1 else parts.sum(axis=0)
-    return total[..., 0::2] + total[..., 1::2]
-
-
-def _batch(values: NDArray[np.floating], good: NDArray[np.bool_], first: int, length: int) -> Batch:
-    missing = -len(values) % length
-    if missing:
+def _batch(
+    values: NDArray[np.floating], good: NDArray[np.bool_], first: int, buffer: NDArray[np.floating]
+) -> Batch:
+    length = buffer.shape[1]
+    if missing := -len(values) % length:
         values, good = np.pad(values, ((0, missing), (0, 0))), np.pad(good, (0, missing))
     blocks, good = values.reshape(-1, length, values.shape[1]), good.reshape(-1, length)
     weights = (good / np.maximum(1, good.sum(axis=1, keepdims=True))).astype(values.dtype)
     means = weights[:, None] @ blocks
-    fluctuations = blocks - means
+    fluctuations = np.subtract(blocks, means, out=buffer[: len(blocks)])
     fluctuations[~good] = 0
     return Batch(first, good, means[:, 0], fluctuations)
 

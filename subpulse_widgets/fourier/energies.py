@@ -8,16 +8,19 @@ from numpy.typing import NDArray
 
 from ..data.preparation import ensure_prepared
 from ..data.stack import flagged_pulses
-from ..data.window import on_pulse_slice
+from ..data.window import on_pulse_slice, runs_of
 from .background import product_attrs, quiet_run
-from .nulling import fit_nulling
+from .null_runs import find_runs
+from .nulling import Nulling, fit_nulling
 
 _FEWEST_OFF_PULSE_BINS = 4
 _FEWEST_PULSES = 16
 # Noiseless models still get a scale on which to judge "no energy", as a share of the mean energy.
 _NOISE_FLOOR = 1e-3
-# With a larger error on the fraction, no single pulse is called a null.
-_LARGEST_USEFUL_ERROR = 0.15
+_WEAK_PULSES = 3.0
+# A quiet stretch whose summed energy is this many sigmas above zero is a fade, not a null.
+_FADE_SIGMAS = 4.0
+_POSSIBLE_NULL = 0.1
 
 
 def pulse_energies(stack: xr.DataArray, on_pulse: tuple[float, float] | None = None) -> xr.Dataset:
@@ -25,7 +28,8 @@ def pulse_energies(stack: xr.DataArray, on_pulse: tuple[float, float] | None = N
 
     `on` is the sum over the on-pulse bins, measured from the pulse's off-pulse mean. `off` is the
     same measurement made off pulse, scaled to have the noise of `on`. Both are NaN for flagged
-    pulses. `null` marks the pulses whose `null_probability` is above a half.
+    pulses. `null` marks the pulses whose `null_probability` is above a half. Where nulls come in runs,
+    that probability draws on the neighbouring pulses, so long nulls are found even in weak pulsars.
 
     `nulling_fraction` is fitted to all the energies, so it also counts nulls too weak to be marked
     one by one. `nulling_fraction_err` is one sigma, and allows for nulls coming in runs. Where the
@@ -35,7 +39,6 @@ def pulse_energies(stack: xr.DataArray, on_pulse: tuple[float, float] | None = N
     good = ~flagged_pulses(stack)
     on, off = (np.where(good, energy, np.nan) for energy in _on_and_off(stack))
     probability = np.full(on.size, np.nan)
-    null = np.zeros(on.size, dtype=bool)
     noise = fraction = error = np.nan
     notes = []
     if np.isnan(off).all():
@@ -48,18 +51,14 @@ def pulse_energies(stack: xr.DataArray, on_pulse: tuple[float, float] | None = N
         if fit is None:
             notes.append("The pulse energies look like noise alone, so nulls cannot be told from pulses.")
         else:
-            probability[good] = fit.probability
-            fraction = fit.fraction
-            error = np.sqrt(fit.error**2 + _variance_from_runs(fit.probability))
-            if fit.error < _LARGEST_USEFUL_ERROR:
-                null = probability > 0.5
-            else:
-                notes.append("The pulses are too weak for single nulls to be marked.")
+            fraction, error, probability = _nulls(fit, on / noise)
+            if np.nanmean(on) < _WEAK_PULSES * noise * (1 - fraction):
+                notes.append("Single pulses are weak, so short nulls cannot be marked one by one.")
     variables: dict[str, Any] = {
         "on": ("pulse", on, {"long_name": "on-pulse energy"}),
         "off": ("pulse", off, {"long_name": "off-pulse energy"}),
         "null_probability": ("pulse", probability),
-        "null": ("pulse", null),
+        "null": ("pulse", probability > 0.5),
         "nulling_fraction": fraction,
         "nulling_fraction_err": error,
     }
@@ -90,11 +89,19 @@ def _clipped_rms(values: NDArray[np.float64]) -> float:
     return float(np.sqrt(np.mean(size[size <= 7 * np.median(size)] ** 2)))
 
 
-def _variance_from_runs(probability: NDArray[np.float64]) -> float:
-    """What the fraction's variance gains when nulls cluster, taking them as a two-state Markov chain."""
-    fraction = probability.mean()
-    change = probability - fraction
-    if change @ change < 1e-9:
-        return 0.0
-    memory = np.clip(change[1:] @ change[:-1] / (change @ change), 0, 1 - 2 / probability.size)
-    return float(fraction * (1 - fraction) / probability.size * 2 * memory / (1 - memory))
+def _nulls(fit: Nulling, energies: NDArray[np.float64]) -> tuple[float, float, NDArray[np.float64]]:
+    """The nulling fraction, its error and each pulse's chance of being a null, allowing for runs."""
+    good = np.isfinite(energies)
+    odds = np.ones(energies.size)
+    odds[good] = fit.odds
+    runs = find_runs(odds, fit.fraction)
+    if runs is None:
+        probability = fit.fraction * odds / (1 + fit.fraction * (odds - 1))
+        return fit.fraction, fit.error, np.where(good, probability, np.nan)
+    probability = np.where(good, runs.probability, np.nan)
+    for run in runs_of(runs.probability > _POSSIBLE_NULL):
+        if np.nansum(energies[run]) > _FADE_SIGMAS * np.sqrt(good[run].sum()):
+            probability[run] = np.minimum(probability[run], 0.5)
+    fraction = max(fit.fraction, np.mean(probability[good] > 0.5))
+    clustering = fraction * (1 - fraction) / good.sum() * 2 * runs.memory / (1 - runs.memory)
+    return float(fraction), float(np.sqrt(fit.error**2 + clustering)), probability

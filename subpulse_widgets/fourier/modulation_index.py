@@ -1,5 +1,7 @@
 """The standard deviation and modulation index at each longitude, with their errors."""
 
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 from ..data.preparation import ensure_prepared
 from ..data.stack import flagged_pulses
 from .background import Background, product_attrs
-from .blocks import Batch, block_length_of, map_batches
+from .blocks import Batch, block_length_of, map_spans
 
 # Errors come from the scatter between this many stretches of the observation.
 _STRETCHES = 32
@@ -31,8 +33,8 @@ def modulation(
     stack = ensure_prepared(stack, on_pulse)
     length = block_length_of(stack, block_length)
     moments = Moments(stack)
-    for sums in map_batches(moments.measure, stack, length):
-        moments.add(sums)
+    for span in map_spans(lambda batches: list(map(moments.measure, batches)), stack, length):
+        moments.add(chain.from_iterable(span))
     attrs = product_attrs(stack, moments.background.notes, block_length=length)
     return xr.Dataset(moments.variables(), {"longitude": stack["longitude"].variable}, attrs)
 
@@ -66,7 +68,7 @@ class Moments:
             sums.append((stretch_of[start], np.stack([total, np.einsum("ij,ij->j", part, part)])))
         return sums
 
-    def add(self, sums: list[tuple[int, NDArray[np.floating]]]) -> None:
+    def add(self, sums: Iterable[tuple[int, NDArray[np.floating]]]) -> None:
         """Take in what `measure` returned."""
         for stretch, pair in sums:
             self._sums[:, stretch] += pair

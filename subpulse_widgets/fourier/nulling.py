@@ -22,11 +22,11 @@ _LEAST_EVIDENCE = 10.0
 
 
 class Nulling(NamedTuple):
-    """The fraction of nulls, its error from noise and counting, and each pulse's chance of being one."""
+    """The fraction of nulls, its error, and each pulse's likelihood as a null over that as a burst."""
 
     fraction: float
     error: float
-    probability: NDArray[np.float64]
+    odds: NDArray[np.float64]
 
 
 def fit_nulling(energies: NDArray[np.floating]) -> Nulling | None:
@@ -55,8 +55,7 @@ def fit_nulling(energies: NDArray[np.floating]) -> Nulling | None:
     )
     fraction = weights @ best
     variance = weights @ ((best - fraction) ** 2 + np.maximum(upper - best, best - lower) ** 2)
-    chance = weights @ (best[:, None] * null / mixture(best))
-    return Nulling(float(fraction), float(np.sqrt(variance)), chance[classes])
+    return Nulling(float(fraction), float(np.sqrt(variance)), (null / (weights @ bursts))[classes])
 
 
 def _last_true(

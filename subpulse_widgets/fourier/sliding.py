@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.fft
-import scipy.signal
 import xarray as xr
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
@@ -49,7 +48,7 @@ def sliding_spectra(
         products, across = _lagged_products(on, length), _power_across(on, length, background.width)[::step]
         if background.reference_width:
             off = _fluctuations(stack.values[rows, background.reference], flagged[rows], length)
-            scale = background.gain * background.width / background.reference_width
+            scale = float(background.gain * background.width / background.reference_width)
             products -= scale * _lagged_products(off, length)
             across -= background.across(_power_across(off, length, background.width)[::step])
         p3_maps.append((background.width * _power_along(products, step)).astype(stack.dtype))
@@ -70,22 +69,22 @@ def sliding_spectra(
 
 def _fluctuations(
     values: NDArray[np.floating], flagged: NDArray[np.bool_], length: int
-) -> NDArray[np.float64]:
+) -> NDArray[np.floating]:
     """The pulses less their mean. A flagged one takes the mean of the window around it, so adds no power."""
-    rows = values - values.mean(axis=0, dtype=np.float64)
+    rows = values - values.mean(axis=0, dtype=np.float64).astype(values.dtype)
     if flagged.any():
         rows[flagged] = 0
         reach = np.flatnonzero(flagged)[:, None] + [-length // 2, length // 2 + 1]
         before, after = np.clip(reach, 0, len(rows)).T
-        sums, counts = _running_sum(rows), _running_sum(~flagged)
+        sums, counts = _running_sum(rows), np.append(0, np.cumsum(~flagged))
         rows[flagged] = (sums[after] - sums[before]) / np.maximum(1, counts[after] - counts[before])[:, None]
     return rows
 
 
-def _lagged_products(rows: NDArray[np.float64], length: int) -> NDArray[np.float64]:
+def _lagged_products(rows: NDArray[np.floating], length: int) -> NDArray[np.floating]:
     """The dot product of each pulse with itself and the next `length` - 1, over (pulse, lag)."""
     padded = np.pad(rows, ((0, length + _GRAM_ROWS), (0, 0)))
-    products = np.empty((len(rows), length))
+    products = np.empty((len(rows), length), rows.dtype)
     for first in range(0, len(rows), _GRAM_ROWS):
         gram = rows[first : first + _GRAM_ROWS] @ padded[first : first + _GRAM_ROWS + length].T
         diagonals = as_strided(gram, (len(gram), length), (sum(gram.strides), gram.strides[1]))
@@ -93,39 +92,40 @@ def _lagged_products(rows: NDArray[np.float64], length: int) -> NDArray[np.float
     return products
 
 
-def _power_along(products: NDArray[np.float64], step: int) -> NDArray[np.float64]:
+def _power_along(products: NDArray[np.floating], step: int) -> NDArray[np.floating]:
     """Each window's power over nu_t, as the transform of its autocorrelation."""
     length = products.shape[1]
     windows = len(products) - length + 1
     sums = _running_sum(products)
     # At a lag of k, the window that starts at s holds the products of pulses s to s + length - k - 1.
     ends = as_strided(sums[length:], (windows, length), (sums.strides[0], sums.strides[1] - sums.strides[0]))
-    correlation = ends[::step] - sums[:windows:step]
+    correlation = (ends[::step] - sums[:windows:step]).astype(products.dtype)
     power = 2 * scipy.fft.rfft(correlation).real - correlation[:, :1]
     power[:, 0] = 0
     return power
 
 
-def _power_across(rows: NDArray[np.float64], length: int, width: int) -> NDArray[np.float64]:
+def _power_across(rows: NDArray[np.floating], length: int, width: int) -> NDArray[np.float64]:
     """Each window's power over nu_l, summed over 0 < nu_t <= 0.5.
 
     That sum is a quadratic form in the window's TRFS, with a kernel that repeats every `length`
     pulses. Sliding by one pulse swaps one term of it, and all the changes come from one convolution.
     """
-    trfs = scipy.fft.fft(rows, width)
-    first = np.sum(np.abs(scipy.fft.fft(trfs[:length], axis=0)[1 : length // 2 + 1]) ** 2, axis=0)
-    if len(rows) == length:
-        return first[None]
-    counted = np.zeros(length)
+    trfs = np.ascontiguousarray(scipy.fft.fft(rows, width).T)
+    counted = np.zeros(length, rows.dtype)
     counted[1 : length // 2 + 1] = 1
-    kernel = scipy.fft.fft(counted)
-    overlap = scipy.signal.fftconvolve(trfs[:-1], kernel[::-1, None], mode="valid", axes=0)
-    swap = trfs[length:] - trfs[:-length]
-    return first + _running_sum((swap.conj() * (2 * overlap + kernel[0] * swap)).real)
+    first = np.abs(scipy.fft.fft(trfs[:, :length])) ** 2 @ counted
+    kernel, size = scipy.fft.fft(counted), scipy.fft.next_fast_len(len(rows))
+    spectrum = scipy.fft.fft(trfs, size)
+    spectrum *= scipy.fft.fft(2 * kernel[::-1], size)
+    overlap = scipy.fft.ifft(spectrum, overwrite_x=True)[:, length - 1 : len(rows) - 1]
+    swap = trfs[:, length:] - trfs[:, :-length]
+    return first + _running_sum((swap.conj() * (overlap + kernel[0] * swap)).real.T)
 
 
-def _running_sum(values: NDArray[np.generic]) -> NDArray[np.float64]:
+def _running_sum(rows: NDArray[np.floating]) -> NDArray[np.float64]:
     """The sums of the first 0, 1, 2, ... rows."""
-    sums = np.zeros((len(values) + 1, *values.shape[1:]))
-    np.cumsum(values, axis=0, out=sums[1:])
-    return sums
+    # The spare column avoids a power-of-two stride, which thrashes the cache.
+    sums = np.zeros((len(rows) + 1, rows.shape[1] + 1))[:, :-1]
+    sums[1:] = rows
+    return np.cumsum(sums, axis=0, out=sums)

@@ -1,5 +1,7 @@
 """The sub-pulse phase track: the phase and amplitude of one periodicity at each longitude."""
 
+from itertools import chain
+
 import numpy as np
 import scipy.fft
 import scipy.linalg
@@ -11,7 +13,7 @@ from ..data.preparation import ensure_prepared
 from ..data.stack import flagged_pulses
 from ..data.window import on_pulse_slice
 from .background import product_attrs
-from .blocks import Batch, block_length_of, map_batches
+from .blocks import Batch, block_length_of, map_spans
 from .folding import cycle_length
 
 _SIGNIFICANT_SIGMAS = 3
@@ -56,7 +58,8 @@ def phase_track(
         return spectra.reshape(-1, spectra.shape[2]).astype(complex), float(np.sum(np.abs(response) ** 2))
 
     on = on_pulse_slice(stack)
-    parts, responses = zip(*map_batches(measure, stack, length, on), strict=True)
+    spans = map_spans(lambda batches: list(map(measure, batches)), stack, length, on)
+    parts, responses = zip(*chain.from_iterable(spans), strict=True)
     # A short last block, or one with many flags, holds fewer independent values than it has bins.
     independent = band.sum() * np.sum(~flagged_pulses(stack)) / length
     pattern, error, found = _common_pattern(np.concatenate(parts), independent)

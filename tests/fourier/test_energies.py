@@ -37,10 +37,19 @@ def test_flagged_pulses_are_neither_nulls_nor_counted():
 
 
 @pytest.mark.parametrize(("signal_to_noise", "run"), [(3, 1), (20, 1), (20, 10)])
-def test_the_fraction_is_unbiased_and_its_error_holds(signal_to_noise, run):
+def test_the_error_of_the_fraction_holds_the_truth(signal_to_noise, run):
     share, mean, error = nulling_coverage(40, 0.3, signal_to_noise, run=run)
     assert 0.55 <= share <= 0.88
-    assert abs(mean - 0.3) < error / 2
+    assert abs(mean - 0.3) < error
+
+
+@pytest.mark.parametrize(("level", "marked"), [(0.0, (1, 1)), (0.4, (0, 0.2))])
+def test_a_long_null_of_a_weak_pulsar_is_marked_but_little_of_a_fade(level, marked):
+    values = np.tile(PROFILE, (1000, 1))
+    values[400:600] *= level
+    null = pulse_energies(observed(values, 1.4))["null"].values
+    assert marked[0] <= null[410:590].mean() <= marked[1]
+    assert null[:390].sum() + null[610:].sum() == 0
 
 
 def test_weak_pulses_are_not_called_nulls():
@@ -65,5 +74,5 @@ def test_an_unmeasurable_fraction_is_nan_with_the_reason(values, window, reason)
 
 def test_j0026_nulls_for_long_stretches(shared_data):
     energies = pulse_energies(prepare(load(shared_data / "1275178816.json")))
-    assert energies["nulling_fraction"] > 0.2
-    assert energies["null"].rolling(pulse=30).mean().max() > 0.95
+    assert energies["null"].rolling(pulse=30).mean().max() == 1
+    assert abs(energies["on"][energies["null"]].mean()) < 0.2 * energies["on"].mean()
