@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import fft, optimize
+from scipy import fft
 
 from ..data.errors import DataError, finite_number, one_of, positive_number, whole_number
 from ..data.stack import bin_width_of, pulse_stack
+from ..fourier.rates import peak_frequency
 from .geometry import Geometry, check_geometry, signed_p3, swept_azimuth, wrap_degrees
 
 TRUTH_ATTRIBUTE = "simulation"
@@ -199,10 +200,10 @@ def true_envelopes(
     along_longitude = fundamental * window * np.exp(2j * np.pi * across)
 
     if p2 is None:
-        nu_l = _peak_frequency(along_longitude) * 360 / bin_width_of(stack)
+        nu_l = peak_frequency(along_longitude) * 360 / bin_width_of(stack)
     else:
         nu_l = 360 / positive_number("p2", p2)
-    nu_t = _peak_frequency(along_time) if p3 is None else 1 / signed_p3(p3)
+    nu_t = peak_frequency(along_time) if p3 is None else 1 / signed_p3(p3)
     along_time *= np.exp(-2j * np.pi * nu_t * pulse)
     along_longitude *= np.exp(-1j * nu_l * np.radians(longitude))
     scale = np.abs(along_time).mean() * np.exp(1j * np.angle(along_time.mean()))
@@ -289,16 +290,3 @@ def _add_emission(values: NDArray[np.float32], model: Carousel, seed: int, longi
         if model.variation:
             flux *= 1 + model.variation * np.sin(phase * (2 * math.pi / model.sparks))
         values[block, columns] += flux * window * shining[block, None]
-
-
-def _peak_frequency(series: NDArray[np.complex128]) -> float:
-    """The frequency, in cycles a sample, at which the continuous spectrum of a series peaks."""
-    size = fft.next_fast_len(4 * series.size)
-    coarse = fft.fftfreq(size)[np.abs(fft.fft(series, size)).argmax()]
-    ramp = -2j * np.pi * np.arange(series.size)
-    found = optimize.minimize_scalar(
-        lambda offset: -abs(np.sum(series * np.exp(ramp * (coarse + offset / size)))),
-        bounds=(-1, 1),
-        method="bounded",
-    )
-    return float(wrap_degrees(coarse + found.x / size, turn=1))

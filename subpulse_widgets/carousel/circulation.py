@@ -1,0 +1,275 @@
+"""The search for P4, the time in which the carousel turns once."""
+
+import html
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..data.errors import DataError, finite_number
+from ..data.preparation import ensure_prepared
+from ..data.stack import bin_width_of, flagged_pulses
+from ..data.window import on_pulse_slice
+from ..fourier.energies import pulse_energies
+from ..fourier.envelopes import envelopes
+from ..fourier.filters import wrap_frequency
+from ..fourier.rates import peak_frequency
+from ..fourier.resampling import pulse_drifts
+from .aliasing import aliases
+from .line_search import (
+    FEWEST_CYCLES,
+    OVERSAMPLING,
+    Spectrum,
+    chance_needed,
+    chi2_threshold,
+    false_alarm,
+    fundamental,
+    locate,
+)
+
+_FEWEST_PULSES = 32
+_STACKED_REACH = 1.6  # Columns up to this multiple of the feature's nu_l: the paper's 64 for 40.
+_HARMONICS_AVOIDED = 4
+_LEAST_DEPTH = 0.002  # Shallower modulation is taken as the method's own leakage, however low the noise.
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The best period in one spectrum, significant or not; `false_alarm` counts all the periods tried."""
+
+    p4: float = math.nan
+    p4_err: float = math.nan
+    false_alarm: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Circulation:
+    """What `circulation` found. `p4` and `p4_err` (rotation periods) are NaN unless it is `detected`.
+
+    `amplitude` and `sidebands` are the best `Candidate` of each spectrum, and `false_alarm` counts both
+    searches. `amplitude_spectrum` (over `frequency`) and `stacked_spectrum` (over `offset` from the feature)
+    hold `power` over the white noise, the local `floor`, the `detection` level, and what was `searched`.
+    Their attributes `two_sigma` and `four_sigma` are the thresholds for one bin of white noise with `dof`
+    degrees of freedom.
+    """
+
+    p3: float
+    p3_err: float
+    p4: float
+    p4_err: float
+    false_alarm: float
+    amplitude: Candidate
+    sidebands: Candidate
+    amplitude_spectrum: xr.Dataset
+    stacked_spectrum: xr.Dataset
+    longest_p4: float
+    notes: tuple[str, ...]
+
+    @property
+    def detected(self) -> bool:
+        return math.isfinite(self.p4)
+
+    def aliases(self, sigmas: float = 3.0) -> pd.DataFrame:
+        """The pairs (n, N) that this P3 and P4 allow; see `aliases`."""
+        if not self.detected:
+            raise ValueError("No P4 was detected, so the aliasing cannot be resolved.")
+        return aliases(self.p3, self.p4, self.p4_err, self.p3_err, sigmas=sigmas)
+
+    def summary(self) -> str:
+        """The result in a sentence, and any warnings, one a line."""
+        chance = f"{self.false_alarm:.2g}" if self.false_alarm > 1e-12 else "below 1e-12"
+        if self.detected:
+            digits = max(0, 1 - math.floor(math.log10(self.p4_err)))
+            verdict = f"P4 = {self.p4:.{digits}f} ± {self.p4_err:.{digits}f} periods"
+        else:
+            verdict = f"No P4 found up to {self.longest_p4:.0f} periods"
+        return "\n".join([f"{verdict} (false-alarm probability {chance}).", *self.notes])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return html.escape(self.summary()).replace("\n", "<br>")
+
+
+def circulation(
+    stack: xr.DataArray,
+    p2: float,
+    p3: float,
+    *,
+    threshold: float = 0.01,
+    on_pulse: tuple[float, float] | None = None,
+) -> Circulation:
+    """Seek P4 in the amplitude of the drift at `p2` degrees and `p3` periods, and in its sidebands.
+
+    The amplitude is measured pulse by pulse, so no filter hides or shapes a sideband. Nulls and flagged pulses
+    are left out. A P4 is claimed if its false-alarm probability is below `threshold`. Any strictly periodic
+    change of the drifting emission's brightness gives the same signal as a circulation.
+    """
+    if not 1e-100 < finite_number("threshold", threshold) < 1:
+        raise ValueError(f"threshold is a probability between 0 and 1, not {threshold:g}.")
+    stack = ensure_prepared(stack, on_pulse)
+    present = ~(flagged_pulses(stack) | pulse_energies(stack)["null"].values)
+    if present.sum() < _FEWEST_PULSES:
+        raise DataError(
+            f"Seeking P4 takes {_FEWEST_PULSES} pulses that are not null; there are {present.sum()}."
+        )
+    window = stack.values[:, on_pulse_slice(stack)]
+    found = envelopes(stack, p2, p3)
+    search = _Search(pulse_drifts(window, found), present, found.attrs["nu_t"], threshold / 2)
+    amplitude, amplitude_spectrum = search.in_amplitude()
+    columns = _STACKED_REACH * found.attrs["nu_l"] * bin_width_of(stack) * window.shape[1] / 360
+    sidebands, stacked_spectrum = search.in_sidebands(window, max(1, round(columns)))
+
+    both = min(1.0, 2 * min(amplitude.false_alarm, sidebands.false_alarm))
+    significant = [one for one in (amplitude, sidebands) if one.false_alarm < threshold / 2]
+    best = significant[0] if significant else Candidate()
+    if len(significant) == 2 and abs(best.p4 - sidebands.p4) > 4 * math.hypot(best.p4_err, sidebands.p4_err):
+        search.notes.append(f"The sidebands give another period, {sidebands.p4:.4g}, so treat P4 with care.")
+    return Circulation(
+        p3=1 / search.nu_t,
+        p3_err=search.nu_t_err / search.nu_t**2,
+        p4=best.p4,
+        p4_err=best.p4_err,
+        false_alarm=both,
+        amplitude=amplitude,
+        sidebands=sidebands,
+        amplitude_spectrum=amplitude_spectrum,
+        stacked_spectrum=stacked_spectrum,
+        longest_p4=present.size / FEWEST_CYCLES,
+        notes=tuple(search.notes),
+    )
+
+
+class _Search:
+    """Both searches, on one grid of offsets from the drift feature."""
+
+    def __init__(
+        self, drifts: NDArray[np.complex128], present: NDArray[np.bool_], nu_t: float, threshold: float
+    ) -> None:
+        self.drifts, self.present, self.threshold = drifts * present, present, threshold
+        self.size = 2 * fft.next_fast_len(OVERSAMPLING * present.size // 2)
+        self.frequency = fft.rfftfreq(self.size)
+        self.time_spread = float(np.flatnonzero(present).std())
+        self.notes: list[str] = []
+
+        # The sidebands lie about the feature's exact peak, which may differ a little from the nominal one.
+        spectrum = fft.fft(self.drifts, self.size)
+        offset = wrap_frequency(fft.fftfreq(self.size) - nu_t)
+        near = np.abs(offset) < min(max(2 / present.size, 0.1 * abs(nu_t)), 0.01, abs(nu_t) / 2)
+        self.nu_t = peak_frequency(fft.ifft(spectrum * near)) or nu_t
+        self.carrier = np.exp(-2j * np.pi * self.nu_t * np.arange(present.size))
+        self.envelope_power = np.abs(fft.fft(self.drifts * self.carrier, self.size)) ** 2
+        close = np.abs(fft.fftfreq(self.size)) < abs(self.nu_t) / 4
+        bright = close & (self.envelope_power >= self.envelope_power[0] / 2)
+        half_width = float(np.abs(fft.fftfreq(self.size)[bright]).max(initial=0))
+        excess_width = math.sqrt(max(half_width**2 - (0.135 / self.time_spread) ** 2, 0))
+        signal = max(self.envelope_power[0] / (np.median(self.envelope_power) + 1e-300) * math.log(2), 1)
+        self.nu_t_err = math.hypot(excess_width, 1 / (2 * np.pi * self.time_spread * math.sqrt(2 * signal)))
+
+        # The steady emission, the mirror image and the drift's harmonics all beat with the feature.
+        self.searched = np.arange(self.frequency.size) >= FEWEST_CYCLES * OVERSAMPLING
+        self.searched[-OVERSAMPLING:] = False
+        for multiple in range(1, _HARMONICS_AVOIDED + 1):
+            beat = abs(wrap_frequency(multiple * self.nu_t))
+            self.searched &= np.abs(self.frequency - beat) > 1.5 / present.size + multiple * excess_width
+        self.bins = self.searched.sum() * present.size / self.size
+
+    def in_amplitude(self) -> tuple[Candidate, xr.Dataset]:
+        amplitude = np.abs(self.drifts)
+        changes = (amplitude - amplitude[self.present].mean()) * self.present
+        power = np.abs(fft.rfft(changes, self.size)) ** 2
+        least = (_LEAST_DEPTH * amplitude.sum() / 2) ** 2
+        spectrum = Spectrum.with_floor(power, 2, least, self.present.mean())
+        chance = spectrum.chance
+        lopsided = self._lopsided()
+        stray = int(np.where(self.searched, chance, 1).argmin())
+        if lopsided[stray] and false_alarm(chance[stray], self.bins) < self.threshold:
+            self.notes.append(
+                f"The amplitude varies every {1 / self.frequency[stray]:.4g} periods, but with one sideband "
+                "only: a second feature or interference beats with the drift."
+            )
+        candidate = self._best(power, spectrum.floor, 2, np.where(lopsided, 1, chance))
+        return candidate, _labelled(self._curves(spectrum), "frequency", self.frequency, 2)
+
+    def in_sidebands(self, window: NDArray[np.floating], count: int) -> tuple[Candidate, xr.Dataset]:
+        columns = fft.rfft(window, axis=1)[:, 1 : count + 1].astype(complex)
+        columns -= columns[self.present].mean(axis=0)
+        columns *= (self.present * self.carrier)[:, None]
+        # Without its steady part, the feature has no sidelobes to bury the sidebands or to mimic them.
+        steady = columns.sum(axis=0)
+        columns -= np.outer(self.present, steady / self.present.sum())
+        power = np.zeros(self.size)
+        for column in columns.T:
+            power += np.abs(fft.fft(column, self.size)) ** 2
+        dof = _stacked_dof(columns)
+        feature = np.vdot(steady, steady).real
+        gaps = np.abs(fft.rfft(self.present - self.present.mean(), self.size) / self.present.sum()) ** 2
+        least = power.max() * gaps + feature * (_LEAST_DEPTH / 2) ** 2
+        filled = self.present.mean()
+        upper, lower = (
+            Spectrum.with_floor(
+                power[side * np.arange(self.frequency.size)], dof, least, filled, stacked=True
+            )
+            for side in (1, -1)
+        )
+        # Changes of brightness raise both sides alike, so the pair counts as no more than its weaker side.
+        chance = np.maximum(upper.chance, lower.chance)
+        candidate = self._best(upper.power + lower.power, upper.floor + lower.floor, 2 * dof, chance)
+        right, left = self._curves(upper), self._curves(lower)
+        curves = {name: np.concatenate([left[name][:0:-1], right[name]]) for name in right}
+        offset = np.concatenate([-self.frequency[:0:-1], self.frequency])
+        curves["power"] += feature * np.sinc(np.minimum(np.abs(offset) * self.present.size, 1)) ** 2
+        return candidate, _labelled(curves, "offset", offset, dof)
+
+    def _lopsided(self) -> NDArray[np.bool_]:
+        """The offsets at which one sideband is clearly far weaker than the other."""
+        index = np.arange(self.frequency.size)
+        weaker, stronger = np.sqrt(np.sort([self.envelope_power[index], self.envelope_power[-index]], axis=0))
+        noise = math.sqrt(np.median(self.envelope_power) / math.log(2))
+        lopsided = (weaker < stronger / 3) & (stronger - weaker > 3 * noise)
+        return np.convolve(lopsided, np.ones(OVERSAMPLING + 1), "same") > 0
+
+    def _best(self, power: NDArray, floor: NDArray, dof: float, chance: NDArray) -> Candidate:
+        if not self.searched.any():
+            return Candidate()
+        index = int(np.where(self.searched, chance, 2).argmin())
+        overall = false_alarm(chance[index], self.bins)
+        if overall < self.threshold:
+            index = fundamental(index, chance, self.searched)
+        frequency, error = locate(power, index, floor[index], dof, self.time_spread, 1 / self.size)
+        return Candidate(1 / frequency, error / frequency**2, overall)
+
+    def _curves(self, spectrum: Spectrum) -> dict[str, NDArray]:
+        measured = np.arange(self.frequency.size) >= FEWEST_CYCLES * OVERSAMPLING
+        return {
+            "power": spectrum.power,
+            "floor": np.where(measured, spectrum.floor, np.nan),
+            "detection": np.where(
+                self.searched, spectrum.level(chance_needed(self.threshold, self.bins)), np.nan
+            ),
+            "searched": self.searched,
+        }
+
+
+def _stacked_dof(columns: NDArray[np.complex128]) -> float:
+    """Two degrees of freedom a column, or fewer where the pulsar's own changes make the columns alike."""
+    rows = fft.fft(columns, axis=0)
+    power = np.sum(np.abs(rows) ** 2, axis=1)
+    rows = rows[power <= 8 * np.median(power)]
+    rows = rows[:: max(1, len(rows) // 4096)]
+    variances = np.linalg.eigvalsh(rows.conj().T @ rows)
+    variances /= variances.sum() or 1
+    # A sample overstates the unevenness by 1 / rows.
+    return float(np.clip(2 / max(variances @ variances - 1 / len(rows), 1e-9), 2, 2 * columns.shape[1]))
+
+
+def _labelled(curves: dict[str, NDArray], dim: str, frequency: NDArray, dof: float) -> xr.Dataset:
+    white = np.median(curves["power"]) / chi2_threshold(0, dof) or 1.0
+    variables = {name: (dim, y if name == "searched" else y / white) for name, y in curves.items()}
+    attrs = {"dof": dof, "two_sigma": chi2_threshold(2, dof), "four_sigma": chi2_threshold(4, dof)}
+    return xr.Dataset(variables, {dim: (dim, frequency, {"units": "cycles per period"})}, attrs)

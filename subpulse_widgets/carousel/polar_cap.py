@@ -1,0 +1,90 @@
+"""The map of the polar cap in the carousel's own frame: the cartographic transform (Deshpande & Rankin 2001)."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import fft, sparse
+
+from ..data.errors import positive_number, whole_number
+from ..data.preparation import ensure_prepared
+from ..data.stack import bin_width_of, flagged_pulses
+from ..data.window import on_pulse_slice
+from .geometry import Geometry
+
+_AZIMUTH_STEPS = 720
+_MOST_TRACK_POINTS = 1024
+
+
+def polar_map(
+    stack: xr.DataArray,
+    geometry: Geometry,
+    p3: float,
+    p4: float | None = None,
+    *,
+    pixels: int = 129,
+    on_pulse: tuple[float, float] | None = None,
+) -> xr.Dataset:
+    """The mean `intensity` over the polar cap, seen from above and turning with the carousel.
+
+    `p3` is signed, as observed; with the geometry's alias it sets the sense of circulation. `p4` defaults
+    to N / |n + 1/P3|, which is usually more precise than a measured one. `x` and `y` are degrees from the
+    magnetic axis, with the spin axis towards +y at pulse 0; pixels that the sight line never crossed are NaN.
+    `ring` is the mean against `azimuth`, and the attribute `sparks` is its strongest harmonic.
+
+    Any drift mapped with P4 = N P3 shows N sparks: the map illustrates a solution and does not prove it.
+    """
+    pixels = whole_number("pixels", pixels, 8)
+    if pixels > 2048:
+        raise ValueError(f"pixels can be at most 2048, not {pixels}.")
+    p4 = geometry.p4(p3) if p4 is None else positive_number("p4", p4)
+    rate = math.copysign(360 / p4, geometry.circulation_rate(p3))
+    stack = ensure_prepared(stack, on_pulse)
+    window = on_pulse_slice(stack)
+    totals, counts = _fold(stack, window, rate)
+    longitude, step = stack["longitude"].values[window], bin_width_of(stack)
+
+    # Each bin is spread over its own width, so that wide bins leave no false gaps between them.
+    parts = np.clip(2 * pixels // longitude.size + 1, 1, max(1, _MOST_TRACK_POINTS // longitude.size))
+    track = (longitude[:, None] + step * ((np.arange(parts) + 0.5) / parts - 0.5)).ravel()
+    turned = np.flatnonzero(counts)
+    along_track = geometry.azimuth(track) - rate * (track - geometry.fiducial) / 360
+    azimuth = (along_track - turned[:, None] * (360 / _AZIMUTH_STEPS)).astype(np.float32)
+    totals = np.repeat(totals[turned], parts, axis=1).ravel()
+    counts = np.repeat(counts[turned], track.size)
+
+    colatitude = geometry.colatitude(track).astype(np.float32)
+    pixel = 2.05 * float(colatitude.max()) / pixels
+    angle, radius = np.radians(azimuth), colatitude / pixel
+    column, row = ((pixels / 2 + radius * part).astype(np.intp) for part in (-np.sin(angle), np.cos(angle)))
+    intensity = _means((row * pixels + column).ravel(), totals, counts, pixels**2).reshape(pixels, pixels)
+    ring = _means(np.rint(azimuth).astype(np.intp).ravel() % 360, totals, counts, 360)
+    harmonics = np.abs(fft.rfft(np.nan_to_num(ring - np.nanmean(ring))))
+
+    axis, degrees = pixel * (np.arange(pixels) - (pixels - 1) / 2), {"units": "deg"}
+    return xr.Dataset(
+        {"intensity": (("y", "x"), intensity), "ring": ("azimuth", ring)},
+        {
+            "x": ("x", axis, degrees),
+            "y": ("y", axis, degrees),
+            "azimuth": ("azimuth", np.arange(360.0), degrees),
+        },
+        {"p4": p4, "sense": geometry.circulation_sense(p3), "sparks": int(harmonics.argmax())},
+    )
+
+
+def _fold(stack: xr.DataArray, window: slice, rate: float) -> tuple[NDArray[np.floating], NDArray[np.intp]]:
+    """The sum and the number of the pulses at each angle of the carousel."""
+    rows = np.flatnonzero(~flagged_pulses(stack))
+    steps = (
+        np.rint(stack["pulse"].values[rows] * rate * _AZIMUTH_STEPS / 360).astype(np.intp) % _AZIMUTH_STEPS
+    )
+    shape = _AZIMUTH_STEPS, stack.sizes["pulse"]
+    adder = sparse.csr_array((np.ones(rows.size, dtype=stack.dtype), (steps, rows)), shape)
+    return adder @ stack.values[:, window], np.bincount(steps, minlength=_AZIMUTH_STEPS)
+
+
+def _means(cell: NDArray[np.intp], totals: NDArray, counts: NDArray, size: int) -> NDArray[np.float64]:
+    samples = np.bincount(cell, counts, size)
+    return np.divide(np.bincount(cell, totals, size), samples, out=np.full(size, np.nan), where=samples > 0)

@@ -1,0 +1,83 @@
+"""Envelope amplitudes without the bias that noise adds, and the emission that does not drift."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+from scipy.ndimage import convolve1d
+
+from ..data.errors import one_of
+from ..data.stack import flagged_pulses
+
+BIAS_METHODS = ("element", "power", "projection", "none")
+
+
+def drift_amplitude(
+    envelopes: xr.Dataset, method: str = "power", *, along: str = "longitude", phase: ArrayLike | None = None
+) -> xr.DataArray:
+    """The amplitude of the envelope along "longitude" or "time", corrected for noise.
+
+    "element" takes from each value the bias that it would have if it were true, which halves the bias.
+    "power" is the root of the unbiased power |m|^2 - 2 sigma^2, made negative where that power is.
+    "projection" is the part of the envelope along a model `phase` (degrees, an envelope's phase with its
+    nominal slope removed); it is unbiased and Gaussian. Along longitude the model defaults to the phase of
+    each bin's neighbours. "none" is the plain modulus.
+    """
+    one_of("method", method, BIAS_METHODS)
+    name = f"{one_of('along', along, ('longitude', 'time'))}_envelope"
+    envelope, error = envelopes[name].values, envelopes[f"{name}_err"].values
+    amplitude = np.abs(envelope)
+    if phase is not None and method != "projection":
+        raise ValueError(f'phase is used only by the method "projection", not by {method!r}.')
+    if method == "element":
+        amplitude = 2 * amplitude - _mean_noisy_amplitude(amplitude, error)
+    elif method == "power":
+        power = amplitude**2 - 2 * error**2
+        amplitude = np.sign(power) * np.sqrt(np.abs(power))
+    elif method == "projection":
+        if phase is None and along == "time":
+            raise ValueError("Projecting the time envelope needs a model phase, in degrees, for each pulse.")
+        model = (
+            _phase_of_neighbours(envelope) if phase is None else np.radians(np.asarray(phase, dtype=float))
+        )
+        if model.shape not in ((), envelope.shape):
+            raise ValueError(f"phase needs {envelope.size} values, one for each of the envelope's.")
+        amplitude = (envelope * np.exp(-1j * model)).real
+    return envelopes[name].copy(data=amplitude).rename("amplitude").assign_attrs(method=method)
+
+
+def non_drifting(
+    envelopes: xr.Dataset, method: str = "projection", phase: ArrayLike | None = None
+) -> xr.Dataset:
+    """The mean `profile` split into `drifting` and `non_drifting` parts, with `non_drifting_err`.
+
+    The drifting part is `drift_amplitude` with this `method` and `phase`. It counts the fundamental alone:
+    sub-pulses much narrower than their spacing make it exceed the profile, and the remainder negative.
+    """
+    drifting = drift_amplitude(envelopes, method, phase=phase)
+    profile_err = envelopes.attrs["noise"] / np.sqrt(np.sum(~flagged_pulses(envelopes)))
+    return xr.Dataset(
+        {
+            "profile": envelopes["profile"],
+            "drifting": drifting,
+            "non_drifting": envelopes["profile"] - drifting,
+            "non_drifting_err": np.hypot(envelopes["longitude_envelope_err"], profile_err),
+        },
+        attrs=envelopes.attrs,
+    )
+
+
+def _mean_noisy_amplitude(amplitude: NDArray[np.float64], sigma: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The mean of the Rice distribution."""
+    sigma = np.maximum(sigma, 1e-9 * amplitude + 1e-150)
+    x = (amplitude / sigma) ** 2 / 4
+    return sigma * np.sqrt(np.pi / 2) * ((1 + 2 * x) * special.i0e(x) + 2 * x * special.i1e(x))
+
+
+def _phase_of_neighbours(envelope: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """A smooth phase that owes nothing to each bin's own noise."""
+    sigma = max(1.0, envelope.size / 50)
+    offset = np.arange(-int(3 * sigma), int(3 * sigma) + 1)
+    return np.angle(
+        convolve1d(envelope, np.exp(-0.5 * (offset / sigma) ** 2) * (offset != 0), mode="constant")
+    )

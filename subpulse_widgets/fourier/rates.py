@@ -1,0 +1,154 @@
+"""The phase of the envelopes and its slope: P2 against longitude, and P3 against time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft, optimize, signal
+from scipy.ndimage import uniform_filter1d
+
+from ..data.errors import positive_number
+from ..data.stack import bin_width_of, flagged_pulses
+from ..data.window import runs_of
+from .filters import transmission, wrap_frequency
+
+_LEAST_SIGNAL = 3.0
+_LEAST_SHARE_OF_PEAK = 0.02
+
+
+def peak_frequency(series: NDArray[np.complexfloating]) -> float:
+    """The frequency, in cycles a sample, at which the continuous spectrum of a series peaks."""
+    size = fft.next_fast_len(4 * series.size)
+    coarse = fft.fftfreq(size)[np.abs(fft.fft(series, size)).argmax()]
+    ramp = -2j * np.pi * np.arange(series.size)
+    found = optimize.minimize_scalar(
+        lambda offset: -abs(np.sum(series * np.exp(ramp * (coarse + offset / size)))),
+        bounds=(-1, 1),
+        method="bounded",
+    )
+    return float(wrap_frequency(coarse + found.x / size))
+
+
+def _null_mask(envelopes: xr.Dataset, nulls: ArrayLike | None) -> NDArray[np.bool_]:
+    """`nulls` as one truth value for each pulse of the envelopes; none if it is None."""
+    pulses = envelopes.sizes["pulse"]
+    mask = np.zeros(pulses, dtype=bool) if nulls is None else np.asarray(nulls)
+    if mask.dtype != bool or mask.shape != (pulses,):
+        raise ValueError(
+            f'nulls needs True or False for each of {pulses} pulses: pulse_energies(stack)["null"].'
+        )
+    return mask
+
+
+def local_p2(envelopes: xr.Dataset, smoothing: float | None = None) -> xr.Dataset:
+    """`p2` and `p2_err` against longitude, in degrees, from the slope of the longitude envelope's phase.
+
+    `smoothing` is the standard deviation of the Gaussian over which the slope is fitted, in degrees; by
+    default a fifth of the nominal P2 or a twelfth of the window, whichever is less. Where the drift is too
+    weak for a phase the result is NaN. A negative P2 means the opposite sense of drift. `nu_l` is 360 / `p2`.
+    """
+    step = bin_width_of(envelopes)
+    if smoothing is None:
+        smoothing = min(envelopes.attrs["p2"] / 5, step * envelopes.sizes["longitude"] / 12)
+    bins = max(positive_number("smoothing", smoothing) / step, 1.0)
+    envelope, error = (envelopes[name].values for name in ("longitude_envelope", "longitude_envelope_err"))
+    nowhere = np.zeros(envelope.size, dtype=bool)
+    _, slope, slope_err = _phase_and_slope(envelope, error, nowhere, nowhere, bins)
+    nu_l = envelopes.attrs["nu_l"] + slope / np.radians(step)
+    variables = _rate_and_period("longitude", "nu_l", "p2", nu_l, slope_err / np.radians(step), 360)
+    return xr.Dataset(variables, {"longitude": envelopes["longitude"].variable}, {"smoothing": bins * step})
+
+
+def local_p3(
+    envelopes: xr.Dataset, nulls: ArrayLike | None = None, smoothing: float | None = None
+) -> xr.Dataset:
+    """Signed `p3` and `p3_err` against pulse, from the slope of the time envelope's `phase` (degrees).
+
+    `nulls` is `pulse_energies(stack)["null"]`. In nulls, flagged pulses and wherever the drift is too weak,
+    all is NaN, and no slope is fitted across a null. `smoothing` is the standard deviation of the
+    Gaussian over which the slope is fitted, in pulses; by default half of P3, and at least 4. `nu_t` is
+    1 / `p3`. A band-pass cannot follow the drift beyond its own width.
+    """
+    if smoothing is None:
+        smoothing = max(4.0, abs(envelopes.attrs["p3"]) / 2)
+    pulses = max(positive_number("smoothing", smoothing), 1.0)
+    envelope, error = (envelopes[name].values for name in ("time_envelope", "time_envelope_err"))
+    masks = _null_mask(envelopes, nulls), flagged_pulses(envelopes)
+    gains = _noise_gains(envelopes, pulses) if envelopes.attrs["filter"] == "band" else (1.0, 1.0)
+    phase, slope, slope_err = _phase_and_slope(envelope, error, *masks, pulses, *gains)
+    nu_t = wrap_frequency(envelopes.attrs["nu_t"] + slope / (2 * np.pi))
+    variables = _rate_and_period("pulse", "nu_t", "p3", nu_t, slope_err / (2 * np.pi), 1)
+    variables["phase"] = ("pulse", np.degrees(phase), {"units": "deg"})
+    return xr.Dataset(variables, {"pulse": envelopes["pulse"].variable}, {"smoothing": pulses})
+
+
+def _rate_and_period(
+    dim: str, rate_name: str, period_name: str, rate: NDArray, error: NDArray, turn: float
+) -> dict[str, Any]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = {
+            period_name: turn / rate,
+            f"{period_name}_err": turn * error / rate**2,
+            rate_name: rate,
+            f"{rate_name}_err": error,
+        }
+    return {name: (dim, values) for name, values in columns.items()}
+
+
+def _noise_gains(envelopes: xr.Dataset, sigma: float) -> tuple[float, float]:
+    """How much more noise a smoothed value and a slope keep when a band-pass has correlated neighbours."""
+    offset = np.linspace(-0.5, 0.5, 4097)
+    colour = transmission(offset, 0, "band", envelopes.attrs["width"]) ** 2
+    smoothed = np.exp(-((2 * np.pi * sigma * offset) ** 2)) + 1e-300
+    value, slope = (np.average(colour, weights=w) / colour.mean() for w in (smoothed, smoothed * offset**2))
+    return float(np.sqrt(value)), float(np.sqrt(slope))
+
+
+def _phase_and_slope(
+    envelope: NDArray[np.complex128],
+    error: NDArray[np.float64],
+    null: NDArray[np.bool_],
+    missing: NDArray[np.bool_],
+    sigma: float,
+    value_gain: float = 1.0,
+    slope_gain: float = 1.0,
+) -> NDArray[np.float64]:
+    """Unwrapped phase, its local weighted slope a sample, and the slope's error; NaN where unmeasurable."""
+    # The guide is smoothed lightly, so that it survives a slope far from the nominal one.
+    reach = 2 * int(sigma / 2) + 1
+    present = ~(null | missing)
+    guide = uniform_filter1d(envelope * present, reach, mode="constant")
+    strength = np.abs(guide)
+    noise = error * min(1.0, value_gain / np.sqrt(reach))
+    firm = ~null & (strength > np.maximum(_LEAST_SIGNAL * noise, _LEAST_SHARE_OF_PEAK * strength.max()))
+    phase, slope, slope_err = results = np.full((3, envelope.size), np.nan)
+    phase[firm] = np.unwrap(np.angle(guide[firm])) + np.angle(envelope[firm] * guide[firm].conj())
+    weight = strength**2 * present
+    for run in runs_of(firm):
+        if present[run].sum() >= max(3, sigma):
+            scatter = error[run] / strength[run]
+            slope[run], slope_err[run] = _sliding_line(phase[run], weight[run], scatter, sigma)
+    slope_err *= slope_gain
+    results[:, missing] = np.nan
+    return results
+
+
+def _sliding_line(
+    values: NDArray[np.float64], weight: NDArray[np.float64], scatter: NDArray[np.float64], sigma: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The slope of a straight line fitted under a sliding Gaussian, and its error for independent values."""
+
+    reach = min(int(4 * sigma), values.size)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+
+    def near(series: NDArray[np.float64], power: int = 1) -> NDArray[np.float64]:
+        return signal.convolve(series, kernel**power, "same")
+
+    place = np.arange(values.size) - values.size / 2
+    total = near(weight)
+    centre, mean = near(weight * place) / total, near(weight * values) / total
+    spread = near(weight * place**2) - total * centre**2
+    slope = (near(weight * place * values) - total * centre * mean) / spread
+    zeroth, first, second = (near((weight * scatter) ** 2 * place**n, power=2) for n in range(3))
+    return slope, np.sqrt(np.maximum(second - 2 * centre * first + centre**2 * zeroth, 0)) / spread
