@@ -38,3 +38,13 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
     return value
+
+
+def ordered_pair(name: str, value: Any, may_wrap: bool = False) -> tuple[float, float]:
+    """Return the setting as (from, to), or raise a ValueError that names it."""
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
+        raise ValueError(f"{name} must be a pair (from, to), not {value!r}.")
+    start, end = (finite_number(name, number) for number in value)
+    if end < start and not may_wrap:
+        raise ValueError(f"{name} must be (from, to) with the lower number first, not {value!r}.")
+    return start, end

@@ -97,7 +97,7 @@ def notes_of(labelled: xr.DataArray | xr.Dataset) -> list[str]:
 
 def with_notes(stack: xr.DataArray, notes: Iterable[str]) -> xr.DataArray:
     """The stack with further warnings attached."""
-    lines = [*notes_of(stack), *(" ".join(note.split()) for note in notes)]
+    lines = dict.fromkeys([*notes_of(stack), *(" ".join(note.split()) for note in notes)])
     return stack.assign_attrs(notes="\n".join(lines)) if lines else stack
 
 

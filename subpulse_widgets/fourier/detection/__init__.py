@@ -1,0 +1,1 @@
+"""Finding features in the 2DFS, testing them, and measuring P2 and P3."""

@@ -1,0 +1,123 @@
+"""The search: bands of every width at every (nu_l, nu_t), each with its false-alarm probability.
+
+A cell must beat the white level, counting all cells tried. Where the spectrum is red, as nulls
+and scintillation make it, it must also stand above the power beside it.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import fdtrc, fdtri
+
+from .plane import SearchPlane
+
+CELL = np.dtype(
+    [
+        ("column", int),
+        ("sign", int),  # of nu_t
+        ("low", int),  # first sample
+        ("span", int),  # number of samples
+        ("strength", float),
+        ("false_alarm", float),
+        ("isolated_false_alarm", float),  # when it must also stand above the power on both sides
+    ]
+)
+_FEWEST_CYCLES = 4
+_FEWEST_RED_TRIALS = 30
+_FAVOURED_COLUMNS = 8
+
+
+class CellSearch:
+    """All the cells of one plane."""
+
+    def __init__(self, plane: SearchPlane) -> None:
+        self.plane = plane
+        self.spans = [1] + [2**power for power in range(2, int(np.log2(plane.pulses / 4)) + 1)]
+        self._clustering = plane.clustering(self.spans)
+        # The trials are shared out unequally: most pulsars show only a few sub-pulses at a time.
+        rank = np.arange(plane.nu_l.size) + _FAVOURED_COLUMNS
+        self._column_trials = rank * np.sum(1 / rank)
+        self._level_bins = 0.35 * min(int(plane.good.sum()), 4096)
+
+    def peaks(self, threshold: float) -> NDArray[np.void]:
+        """The cells that are maxima in nu_t and may be significant, and the best of each width."""
+        plane, found = self.plane, []
+        columns = np.arange(plane.nu_l.size)[:, None]
+        for span in self.spans:
+            lows = self._lows(span)
+            needed = threshold / self._trials(span, columns)
+            limit = fdtri(2 * max(1, span / 2), 2 * self._level_bins, 1 - np.clip(needed, 1e-15, 0.5))
+            parts = []
+            for sign in (1, -1):
+                if span == 1:
+                    power = plane.power[:, sign * lows]
+                else:
+                    power = plane.band_mean(columns, sign, lows, lows + span)
+                ratio = power / (plane.level[:, None] * limit).astype(power.dtype)
+                keep = ratio >= min(1, ratio.max())
+                keep[:, 1:] &= ratio[:, 1:] >= ratio[:, :-1]
+                keep[:, :-1] &= ratio[:, :-1] >= ratio[:, 1:]
+                column, index = np.nonzero(keep)
+                parts.append((column, np.full_like(column, sign), lows[index]))
+            column, signs, low = (np.concatenate(part) for part in zip(*parts, strict=True))
+            found.append(self._cells(span, column, signs, low))
+        return np.concatenate(found)
+
+    def around(self, column: int, sample: int) -> NDArray[np.void]:
+        """A cell of each width, centred as nearly as may be on one place."""
+        found = []
+        for span in self.spans:
+            lows = self._lows(span)
+            low = np.clip([abs(sample) - span // 2], 1 if span == 1 else lows[0], lows[-1])
+            if low[0] <= abs(sample) < low[0] + span or span == 1:
+                found.append(self._cells(span, np.array([column]), np.array([1 if sample > 0 else -1]), low))
+        return np.concatenate(found)
+
+    def _lows(self, span: int) -> NDArray[np.int64]:
+        pulses = self.plane.pulses
+        first = max(2 * min(_FEWEST_CYCLES, pulses // 4), span // 2)
+        return np.arange(first, pulses - span // 2 + 1, max(1, span // 4))
+
+    def _trials(self, span: int, column: NDArray[np.int64]) -> NDArray[np.float64]:
+        """Sharp lines get half of the false alarms allowed; the wider bands share the rest."""
+        share = 0.5 if span == 1 else 0.5 / (len(self.spans) - 1)
+        return 2 * self._lows(span).size * self._column_trials[column] / share
+
+    def _cells(
+        self, span: int, column: NDArray[np.int64], sign: NDArray[np.int64], low: NDArray[np.int64]
+    ) -> NDArray[np.void]:
+        plane = self.plane
+        high = low + span
+        level = plane.level[column]
+        power = plane.band_mean(column, sign, low, high)
+        clustering = self._clustering[self.spans.index(span), column]
+        bins = np.maximum(1, span / 2 / clustering)
+        # At 0.5 a band overlaps its own mirror image, which holds no new information.
+        bins = np.where(high >= plane.pulses, bins / 2, bins)
+        white = self._trials(span, column) * fdtrc(2 * bins, 2 * self._level_bins / clustering, power / level)
+
+        def above(
+            side: NDArray[np.int64], start: NDArray[np.int64], stop: NDArray[np.int64]
+        ) -> NDArray[np.float64]:
+            """The chance of this power if the samples start:stop show the local level."""
+            start = np.maximum(start, 1)
+            stop = np.clip(stop, start + 1, plane.samples)
+            beside = np.maximum(plane.band_mean(column, side, start, stop), level)
+            beside_bins = np.maximum(1, (stop - start) / 2 / clustering)
+            chance = fdtrc(2 * bins, 2 * beside_bins, power / beside)
+            return np.where(beside < level * (1 + 2 / np.sqrt(beside_bins)), 0, chance)
+
+        gap, length = 2 + span // 2, max(32, span)
+        below = above(sign, low - gap - length, low - gap)
+        far_below = above(sign, low // 8, low // 2)
+        opposite = above(-sign, np.maximum(low // 2, low - length), high + gap)
+        beyond = above(sign, high + gap, high + gap + length)
+        # A white level further off does not show that the band is a bump rather than a shoulder.
+        others = np.where(np.minimum(far_below, opposite) > 0, np.minimum(far_below, opposite), white)
+        red_trials = max(_FEWEST_RED_TRIALS, 6 * np.unique(low).size)
+
+        cells = np.empty(column.size, CELL)
+        cells["column"], cells["sign"], cells["low"], cells["span"] = column, sign, low, span
+        cells["strength"] = (power - level) * np.sqrt(max(1, span / 2))
+        cells["false_alarm"] = np.clip(red_trials * np.minimum(below, others), white, 1)
+        cells["isolated_false_alarm"] = np.clip(red_trials * np.maximum(below, beyond), white, 1)
+        return cells

@@ -1,0 +1,195 @@
+"""The features of one longitude window: found, tested and measured."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ...data.stack import bin_width_of
+from ...data.window import on_pulse_slice
+from ..drift import Drift
+from ..envelopes import Fluctuations
+from ..filters import wrap_frequency
+from .asymmetry import symmetry_chance
+from .band import Band, measure_band
+from .cells import CellSearch
+from .labels import labelled
+from .off_pulse import is_interference
+from .plane import SearchPlane
+from .rate import climb, measure_rate
+from .spacing import measure_spacing
+
+_MOST_FEATURES = 8
+_DIRECTION_TRIALS = 10  # the peak's nu_l, nu_t and width were all chosen on one side's power
+_NEAR_HALF = 0.45
+
+
+class WindowSearch:
+    """The search of one window of a prepared stack, at one false-alarm threshold."""
+
+    def __init__(
+        self, stack: xr.DataArray, fluctuations: Fluctuations, window: slice, threshold: float
+    ) -> None:
+        self.stack, self.threshold, self.unit = stack, threshold, fluctuations.unit
+        first = on_pulse_slice(stack).start
+        self.lrfs = fluctuations.lrfs[:, window.start - first : window.stop - first]
+        self.plane = SearchPlane(stack, window, fluctuations.unit)
+        self.search = CellSearch(self.plane)
+        self.cells = self.search.peaks(threshold)
+
+    @cached_property
+    def features(self) -> tuple[Drift, ...]:
+        """Every significant feature, the main one first and then the strongest."""
+        found: list[tuple[Drift, float]] = []
+        cells, test = self.cells, "false_alarm"
+        while len(found) < _MOST_FEATURES and (cells := cells[cells[test] < self.threshold]).size:
+            cell = cells[cells["strength"].argmax()]
+            middle = cells["low"] + cells["span"] // 2
+            centre = int(cell["low"] + cell["span"] // 2)
+            band, chance = self._strongest_side(centre, int(cell["span"]))
+            apart = np.abs(middle - centre) > band.reach + cells["span"] // 2
+            found.append((self._measure(band, float(cells[test][~apart].min()), chance), band.excess))
+            # A further feature must be a peak of its own, not the skirt of this one.
+            cells, test = cells[apart], "isolated_false_alarm"
+        return labelled(found, self.plane.pulses)
+
+    @cached_property
+    def main(self) -> Drift:
+        """The main feature, or else kind "none" at the likeliest peak that is not interference."""
+        if self.features and self.features[0].kind != "interference":
+            return self.features[0]
+        cells = self.cells[self.cells["false_alarm"] >= self.threshold] if self.features else self.cells
+        if not cells.size:
+            return replace(self._nothing(self.features[0].nu_t, self.features[0].nu_l, 1.0), note=self._hum())
+        cell = cells[
+            np.lexsort((-cells["strength"] / self.plane.level[cells["column"]], cells["false_alarm"]))[0]
+        ]
+        nu_t = cell["sign"] * (cell["low"] + cell["span"] // 2) / self.plane.samples
+        nothing = self._nothing(nu_t, self.plane.nu_l[cell["column"]], cell["false_alarm"])
+        return replace(nothing, note=self._hum()) if self.features else nothing
+
+    def at(self, nu_t: float, nu_l: float | None, snap: bool) -> Drift:
+        """The feature at a chosen place, or at the maximum nearest it, with all trials still counted."""
+        plane = self.plane
+        sample = round(nu_t * plane.samples) or 1
+        reach = max(4, plane.samples // 200) if snap else 0
+        samples = np.arange(sample - reach, sample + reach + 1)
+        samples = samples[samples * sample > 0]
+        power = np.take(plane.power, samples, axis=1, mode="wrap")
+        column = int(power.max(axis=1).argmax() if nu_l is None else np.abs(plane.nu_l - nu_l).argmin())
+        if snap:
+            column = climb(np.append(power.max(axis=1), -1), column)
+            sample = int(samples[power[column].argmax()])
+            sample += plane.samples * int(abs(sample) > plane.pulses) * (-1 if sample > 0 else 1)
+        cells = self.search.around(column, sample)
+        cell = cells[np.lexsort((-cells["strength"], cells["false_alarm"] >= self.threshold))[0]]
+        chance = float(cells["false_alarm"].min())
+        if chance >= self.threshold:
+            drift = self._nothing(sample / plane.samples, plane.nu_l[column], chance)
+        else:
+            band = measure_band(plane, column, sample, int(cell["span"]))
+            drift = self._measure(band, chance, self._direction_chance(band))
+        if drift.kind == "interference":
+            drift = replace(self._nothing(drift.nu_t, drift.nu_l, 1.0), note=drift.describe())
+        if snap:
+            return drift
+        nu_l = drift.nu_l if nu_l is None else nu_l
+        if drift.kind == "none":
+            return replace(drift, nu_t=nu_t, nu_l=nu_l)
+        p2 = 360 / nu_l if drift.kind == "drift" else np.nan
+        p3 = np.copysign(1 / nu_t, drift.p3)
+        note = "P2 and P3 are as chosen, not measured."
+        return replace(
+            drift, nu_t=nu_t, nu_l=nu_l, p2=p2, p3=float(p3), p2_err=np.nan, p3_err=np.nan, note=note
+        )
+
+    def _strongest_side(self, centre: int, span: int) -> tuple[Band, float]:
+        """The band's strongest peak along nu_l that has a direction, or else its strongest."""
+        plane = self.plane
+        columns, low = np.arange(plane.nu_l.size), centre - span // 2
+        later, earlier = (plane.band_mean(columns, sign, low, low + span) - plane.level for sign in (-1, 1))
+        excess = np.concatenate([later[:0:-1], earlier])
+        signed = np.concatenate([-columns[:0:-1], columns])
+        best = int(excess.argmax())
+        clear = excess > np.maximum(0.15 * excess[best], 20 / np.sqrt(span) * plane.level[np.abs(signed)])
+        peaks = [best, *(index for index in _maxima(excess) if clear[index] and index != best)][:4]
+        tried = []
+        for index in peaks:
+            band = measure_band(
+                plane, abs(int(signed[index])), centre if signed[index] >= 0 else -centre, span
+            )
+            tried.append((band, min(1.0, len(peaks) * self._direction_chance(band))))
+            if tried[-1][1] < self.threshold:
+                return tried[-1]
+        return tried[0]
+
+    def _direction_chance(self, band: Band) -> float:
+        """Column zero has no sine projection, so the next one is tested; the stronger side must be this one."""
+        band = replace(band, column=max(1, band.column))
+        samples = band.offsets(band.core // 2)
+        power = self.plane.power[band.column]
+        if np.take(power, samples, mode="wrap").sum() < np.take(power, -samples, mode="wrap").sum():
+            return 1.0
+        return min(1.0, _DIRECTION_TRIALS * symmetry_chance(self.plane, band))
+
+    def _measure(self, band: Band, false_alarm: float, direction_chance: float) -> Drift:
+        nu_t, nu_t_err = measure_rate(self.plane, band)
+        nu_l, nu_l_err = measure_spacing(self.lrfs, self.plane, band)
+        nu_t = float(wrap_frequency(nu_t))
+        to_half = 0.5 - abs(nu_t)
+        at_half = to_half < max(3 * nu_t_err, band.fwhm / 2)
+        if at_half:  # the feature is blended with its mirror image
+            nu_t_err = max(nu_t_err, to_half, band.fwhm / 2.355)
+        drift = replace(
+            self._nothing(nu_t, max(nu_l, 0.0), false_alarm),
+            kind="modulation",
+            p3=1 / abs(nu_t),
+            p3_err=nu_t_err / nu_t**2,
+            q=abs(nu_t) / band.fwhm,
+            direction_false_alarm=direction_chance,
+        )
+        if is_interference(self.stack, self.plane, band, self.unit):
+            return replace(drift, kind="interference", label="interference")
+        if at_half:
+            return replace(drift, note="P3 is too near 2 periods for a direction to be told.")
+        if direction_chance >= self.threshold or nu_l < 3 * nu_l_err:
+            return replace(drift, nu_t=abs(nu_t), nu_l=0.0) if nu_l < 3 * nu_l_err else drift
+
+        notes = []
+        if 360 / nu_l > drift.window_to - drift.window_from:
+            notes.append("P2 exceeds the window: it is a slope of phase, not a spacing that can be seen.")
+        if abs(nu_t) > _NEAR_HALF:
+            notes.append(
+                "P3 is near 2: the true direction cannot be told from that of its alias, which is opposite."
+            )
+        return replace(
+            drift,
+            kind="drift",
+            p2=360 / nu_l,
+            p2_err=360 * nu_l_err / nu_l**2,
+            p3=1 / nu_t,
+            direction="earlier" if nu_t > 0 else "later",
+            note=" ".join(notes),
+        )
+
+    def _nothing(self, nu_t: float, nu_l: float, false_alarm: float) -> Drift:
+        start = float(self.stack["longitude"].values[self.plane.window.start])
+        return Drift(
+            kind="none",
+            nu_t=float(wrap_frequency(nu_t)),
+            nu_l=float(nu_l),
+            false_alarm=float(false_alarm),
+            window_from=start,
+            window_to=start + (self.plane.taper.size - 1) * bin_width_of(self.stack),
+        )
+
+    def _hum(self) -> str:
+        return f"A feature at P3 = {self.features[0].p3:.3g} is not confined to the pulse, so it is interference."
+
+
+def _maxima(values: NDArray[np.floating]) -> list[int]:
+    """The indices of the local maxima, highest first."""
+    inner = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
+    return inner[np.argsort(-values[inner])].tolist()

@@ -1,0 +1,111 @@
+"""The tapered, oversampled 2DFS in which features are sought.
+
+A column is one nu_l. A sample is one nu_t, in steps of half a Fourier bin; a negative sample is a
+negative frequency.
+"""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+from scipy.signal.windows import tukey
+
+from ...data.stack import bin_width_of, flagged_pulses
+from ...data.window import smooth_profile
+
+_MOST_COLUMNS = 128  # 64 sub-pulses across the window
+_CLIP_QUANTILE = 0.9
+
+
+class SearchPlane:
+    """Power over (column, sample) for one window of a prepared stack, in units of the data's range."""
+
+    def __init__(self, stack: xr.DataArray, window: slice, unit: float) -> None:
+        self.window = window
+        self.good = ~flagged_pulses(stack)
+        self.pulses = self.good.size
+        self.samples = 2 * self.pulses
+        bins = window.stop - window.start
+        self.taper = _taper(stack, window)
+        self.longitude = np.radians(bin_width_of(stack)) * (np.arange(bins) - (bins - 1) / 2)
+        self.nu_l = 180 / (bins * bin_width_of(stack)) * np.arange(min(bins, _MOST_COLUMNS))
+        templates = self.taper / unit * np.exp(-1j * np.outer(self.nu_l, self.longitude))
+        self.series = _clipped(project(stack.values[:, window], templates), self.good)
+        self.power = np.abs(fft.fft(self.series, self.samples, axis=1)) ** 2
+        self.level = white_level(self.power[:, 2::2])
+        self._running_power = _running_sum(self.power)
+
+    def band_mean(
+        self, column: ArrayLike, sign: ArrayLike, low: ArrayLike, high: ArrayLike
+    ) -> NDArray[np.float64]:
+        """Mean power over the samples sign * low up to, but not including, sign * high."""
+        low, high, column = np.asarray(low), np.asarray(high), np.asarray(column)
+        start = np.where(np.asarray(sign) > 0, low, self.samples + 1 - high)
+        total = self._running_power[column, start + high - low] - self._running_power[column, start]
+        return np.maximum(total, 0) / np.maximum(high - low, 1)
+
+    def clustering(self, spans: list[int]) -> NDArray[np.float64]:
+        """By what factor nulls and scintillation cut the independent bins in bands of each span.
+
+        Returns (span, column). It is the excess correlation of fluctuation power between pulses
+        that are near enough for such a band to pair them.
+        """
+        energy = np.abs(self.series) ** 2 / np.maximum(self.level, 1e-30)[:, None]
+        running, squares = _running_sum(energy), np.einsum("ij,ij->i", energy, energy)
+        factors = np.ones((len(spans), self.nu_l.size))
+        for row, span in enumerate(spans):
+            if span > 1:
+                edges = np.linspace(0, self.pulses, span // 2 + 1).astype(int)
+                pairs = np.sum(np.diff(running[:, edges], axis=1) ** 2, axis=1) - squares
+                usual = np.sum(np.diff(edges) * (np.diff(edges) - 1)) * (running[:, -1] / self.pulses) ** 2
+                factors[row] = np.maximum(1, pairs / np.maximum(usual, 1e-300))
+        return factors
+
+
+def project(values: NDArray[np.floating], templates: NDArray[np.complexfloating]) -> NDArray[np.complex64]:
+    """Each pulse's sum against each template, as (template, pulse)."""
+    parts = np.vstack([templates.real, templates.imag]).astype(values.dtype) @ values.T
+    series = np.empty((len(templates), len(values)), dtype=np.complex64)
+    series.real, series.imag = np.split(parts, 2)
+    return series
+
+
+def white_level(power: NDArray[np.floating]) -> NDArray[np.float64]:
+    """The mean of exponentially distributed powers along the last axis, unmoved by peaks."""
+    power = power[..., :: 1 + power.shape[-1] // 8192]
+    rough = np.median(power, axis=-1, keepdims=True) / np.log(2)
+    level = np.minimum(power, 3 * rough).mean(axis=-1, dtype=np.float64) / (1 - np.exp(-3))
+    # Data with no noise have only rounding errors between their lines.
+    return np.maximum(level, 1e-7 * float(power.mean(axis=-1).max()) + 1e-30)
+
+
+def _taper(stack: xr.DataArray, window: slice) -> NDArray[np.float64]:
+    """The root of the profile: nearly the matched filter, yet fair to faint parts that drift."""
+    bins = window.stop - window.start
+    profile, noise = smooth_profile(stack, window, bins / 20)
+    shape = np.sqrt(np.maximum(profile / profile.max(), 0.03)) if profile.max() > 4 * noise else 1.0
+    return shape * tukey(bins + 2, 0.25)[1:-1]
+
+
+def _clipped(series: NDArray[np.complex64], good: NDArray[np.bool_]) -> NDArray[np.complex64]:
+    """Fluctuations with the brightest tenth of the pulses scaled down to the rest.
+
+    Two giant pulses would otherwise beat against each other and draw false drift bands. Scaling
+    keeps each pulse's phase and treats all pulses alike, so it adds no period and no direction.
+    """
+    some = np.flatnonzero(good)[:: 1 + int(good.sum()) // 4096]
+    sample = series[:, some]
+    series -= (np.median(sample.real, axis=1) + 1j * np.median(sample.imag, axis=1))[:, None]
+    size = np.abs(series)
+    limit = np.quantile(size[:, some], _CLIP_QUANTILE, axis=1, keepdims=True).astype(np.float32)
+    limit = np.maximum(limit, 1e-3 * size.max(axis=1, keepdims=True) + np.float32(1e-30))
+    series *= good * (limit / np.maximum(size, limit))
+    series -= series.sum(axis=1, keepdims=True) / np.float32(good.sum())
+    series[:, ~good] = 0
+    return series
+
+
+def _running_sum(values: NDArray[np.floating]) -> NDArray[np.float64]:
+    running = np.zeros((len(values), values.shape[1] + 1))
+    np.cumsum(values, axis=1, dtype=np.float64, out=running[:, 1:])
+    return running

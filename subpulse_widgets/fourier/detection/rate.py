@@ -1,0 +1,133 @@
+"""A feature's nu_t and its error.
+
+A steady line is timed over the whole observation. Real drift wanders, so the error that noise alone
+gives would be far too small: a narrow feature is timed in blocks, whose scatter gives the error,
+and a broad one by the peak of the smoothed spectrum.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.special import chdtrc
+
+from ..filters import clearance
+from .band import Band
+from .plane import SearchPlane
+
+_BROAD_BINS = 5
+_MOST_BLOCKS = 16
+_BLOCK_POWER = 20  # times the noise: enough that a block's peak is never a noise peak
+_STEADY_POWER = 2000  # with less, a harmful wander could pass unseen
+
+
+def measure_rate(plane: SearchPlane, band: Band) -> tuple[float, float]:
+    """nu_t and its one-sigma error, in cycles per period."""
+    if band.fwhm * plane.pulses > _BROAD_BINS:
+        return _smoothed_peak(plane, band)
+    series = plane.series[band.column].astype(np.complex128)
+    centre, reach = band.centre / plane.samples, band.reach / plane.samples
+    noise = band.floor / plane.good.sum()  # in one pulse
+    strength = band.excess / band.floor
+    blocks = int(min(_MOST_BLOCKS, strength / _BLOCK_POWER, plane.pulses * clearance(centre) / 2))
+
+    (nu_t,), (error,) = _block_peaks(series, plane.good, 1, centre, reach, noise)
+    if blocks >= 2 and (strength < _STEADY_POWER or not _is_steady(series, plane.good, nu_t, noise)):
+        peaks, errors = _block_peaks(series, plane.good, blocks, nu_t, reach, noise)
+        if peaks.size >= 2:
+            return _combine(peaks, errors)
+    return float(nu_t), float(max(error, (band.fwhm - 1.5 / plane.pulses) / 2.355))
+
+
+def parabola_peak(values: NDArray[np.floating], index: int) -> tuple[float, float]:
+    """The offset from `index` of the peak of the parabola through it and its neighbours, and the curvature."""
+    before, at, after = np.take(values, [index - 1, index, index + 1], mode="wrap")
+    curvature = float(2 * at - before - after)
+    return (float(np.clip((after - before) / (2 * curvature), -1, 1)) if curvature > 0 else 0.0), curvature
+
+
+def climb(values: NDArray[np.floating], index: int) -> int:
+    """The maximum of a circular array that is reached by going uphill from `index`."""
+    step = 1 if values[(index + 1) % values.size] > values[(index - 1) % values.size] else -1
+    while values[(index + step) % values.size] > values[index % values.size]:
+        index += step
+    return index
+
+
+def _block_peaks(
+    series: NDArray[np.complex128],
+    good: NDArray[np.bool_],
+    blocks: int,
+    centre: float,
+    reach: float,
+    noise: float,
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The periodogram's peak and its error in each block that shows the feature."""
+    peaks, errors = [], []
+    for block, used in zip(np.array_split(series, blocks), np.array_split(good, blocks), strict=True):
+        if used.sum() < 4:
+            continue
+        size = fft.next_fast_len(32 * block.size if block.size < 2048 else 8 * block.size)
+        shifted = (block - block[used].mean()) * used * np.exp(-2j * np.pi * centre * np.arange(block.size))
+        power = np.abs(fft.fft(shifted, size)) ** 2 / (noise * used.sum())
+        half = round(size * max(reach, 0.7 / block.size))
+        index = int(np.take(power, np.arange(-half, half + 1), mode="wrap").argmax()) - half
+        offset, curvature = parabola_peak(power, index)
+        if blocks == 1 or (power[index] > 7 and abs(index) < half):
+            peaks.append(centre + (index + offset) / size)
+            errors.append(min(max(curvature, 1e-30) ** -0.5 / size, max(reach, 1 / block.size)))
+    return np.array(peaks), np.array(errors)
+
+
+def _is_steady(series: NDArray[np.complex128], good: NDArray[np.bool_], nu_t: float, noise: float) -> bool:
+    """Whether one frequency and one phase fit the whole observation to within the noise."""
+    turned = series * np.exp(-2j * np.pi * nu_t * np.arange(series.size))
+    turned *= np.exp(-1j * np.angle(turned.sum()))
+    edges = np.linspace(0, series.size, 9).astype(int)[:-1]
+    counts = np.maximum(1, np.add.reduceat(good.astype(int), edges))
+    return bool(chdtrc(6, np.sum(np.add.reduceat(turned.imag, edges) ** 2 / (counts * noise / 2))) > 0.01)
+
+
+def _combine(peaks: NDArray[np.float64], errors: NDArray[np.float64]) -> tuple[float, float]:
+    """A mean that one stray block, such as the recovery from a null, does not pull, and its error."""
+    weights = errors**-2.0
+    mean = np.average(peaks, weights=weights)
+    if chdtrc(peaks.size - 1, weights @ (peaks - mean) ** 2) > 0.05:
+        return float(mean), float(weights.sum() ** -0.5)
+
+    mean = np.median(peaks)
+    wander = max(0.0, (1.483 * np.median(np.abs(peaks - mean))) ** 2 - np.median(errors) ** 2)
+    sigma = np.sqrt(errors**2 + wander)
+    for _ in range(10):
+        kept = np.abs(peaks - mean) < 3.5 * sigma if peaks.size >= 6 else np.ones(peaks.size, dtype=bool)
+        weights = kept / sigma**2
+        mean = np.average(peaks, weights=weights)
+    weights /= weights.sum()
+    scatter = np.sum((weights * (peaks - mean)) ** 2) / max(1 - weights @ weights, 0.1)
+    # A slow wander makes neighbouring blocks alike, and so fewer of them independent.
+    pull = (weights * (peaks - mean))[kept]
+    alike = float(np.clip(pull[1:] @ pull[:-1] / (pull @ pull or 1.0) - pull.size**-0.5, 0, 0.6))
+    return float(mean), float(
+        np.sqrt(max(scatter * (1 + alike) / (1 - alike), np.sum((weights * errors) ** 2)))
+    )
+
+
+def _smoothed_peak(plane: SearchPlane, band: Band) -> tuple[float, float]:
+    """The peak after smoothing to the feature's width, with the error that the bins' own scatter gives."""
+    samples = np.arange(band.centre - 2 * band.reach, band.centre + 2 * band.reach + 1)
+    samples = samples[(samples * np.sign(band.centre) > 0.3 * abs(band.centre))]
+    power = np.take(plane.power[band.column], samples, mode="wrap").astype(np.float64)
+    excess = power - band.floor
+    sigma = min(0.6 * band.fwhm * plane.samples, 0.6 * band.reach)
+    peak = float(band.centre)
+    for _ in range(100):
+        distance = (samples - peak) / sigma
+        kernel = np.exp(-(distance**2) / 2)
+        step = sigma * (kernel * distance) @ excess / max(kernel @ excess, band.floor)
+        peak = float(np.clip(peak + step, band.centre - band.reach, band.centre + band.reach))
+        if abs(step) < 1e-3:
+            break
+    curvature = max((kernel * (1 - distance**2)) @ excess, 0.3 * (kernel @ excess), band.floor)
+    clustering = plane.clustering([max(4, 2 * int(sigma))])[0, band.column]
+    # Exponential powers have a variance of half their mean square; two samples share each bin.
+    error = sigma * np.sqrt(clustering * np.sum((kernel * distance * power) ** 2)) / curvature
+    return peak / plane.samples, min(float(error), band.reach) / plane.samples

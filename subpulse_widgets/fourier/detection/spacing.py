@@ -1,0 +1,76 @@
+"""A feature's nu_l and its error: the peak of the 2DFS rows that hold it."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from .band import Band, samples_beside
+from .plane import SearchPlane
+from .rate import climb, parabola_peak
+
+_OVERSAMPLING = 32
+_MOST_ROWS = 1024
+_WORST_PLAIN_ERROR = 0.12
+
+
+def measure_spacing(lrfs: NDArray[np.complex64], plane: SearchPlane, band: Band) -> tuple[float, float]:
+    """nu_l and its one-sigma error in cycles per period, from the LRFS of the plane's window.
+
+    The plain window gives the peak that the 2DFS shows. Only where noise makes that too uncertain is
+    the plane's taper used, which weighs the bright longitudes more.
+    """
+    samples = np.arange(band.centre - band.reach, band.centre + band.reach + 1)
+    samples = samples[samples % 2 == 0]
+    power = np.take(plane.power[band.column], samples, mode="wrap")
+    strongest = np.argsort(power)[-_MOST_ROWS:]
+    # A broad feature fills all its rows; for a line, rows of noise alone are left out.
+    expected = np.maximum(power[strongest] - 2 * band.floor, 0) + (band.core > 4) * band.floor
+    weights = expected / (expected + band.floor) if expected.any() else np.ones(strongest.size)
+    rows = np.take(lrfs, samples[strongest] // 2, axis=0, mode="wrap")
+    beside = np.take(
+        lrfs, samples_beside(plane, band.centre, band.reach)[:_MOST_ROWS] // 2, axis=0, mode="wrap"
+    )
+
+    tapered = _peak(
+        rows * plane.taper, weights, beside * plane.taper, plane.longitude, plane.nu_l[band.column]
+    )
+    plain = _peak(
+        rows.astype(np.complex128), weights, beside.astype(np.complex128), plane.longitude, tapered[0]
+    )
+    trusted = plain[1] < _WORST_PLAIN_ERROR * plain[0] and tapered[1] < _WORST_PLAIN_ERROR / 3 * tapered[0]
+    return plain if trusted else tapered
+
+
+def _peak(
+    rows: NDArray[np.complex128],
+    weights: NDArray[np.floating],
+    beside: NDArray[np.complex128],
+    longitude: NDArray[np.float64],
+    start: float,
+) -> tuple[float, float]:
+    """Climb from `start` to the peak of the rows' power, less that of the rows beside them."""
+    bins = longitude.size
+    loudness = np.sum(np.abs(beside) ** 2, axis=1)
+    quiet = np.minimum(1, 3 * np.median(loudness) / np.maximum(loudness, 1e-300)) / len(beside)
+    power = weights @ np.abs(fft.fft(rows, 2 * bins)) ** 2
+    power -= weights.sum() * quiet @ np.abs(fft.fft(beside, 2 * bins)) ** 2
+    size = _OVERSAMPLING * bins
+    fine = fft.irfft(fft.rfft(power), size) * size / power.size
+    step = 2 * np.pi / (size * (longitude[1] - longitude[0]))
+    index = climb(fine, round(start / step))
+    offset, curvature = parabola_peak(fine, index)
+    nu_l = (index + offset) * step
+
+    # How far the noise seen beside the feature would move the zero of the power's slope.
+    wave = np.exp(-1j * nu_l * longitude)
+    signal = weights[:, None] * (rows @ np.column_stack([-1j * longitude * wave, wave]))
+    noise = beside @ np.column_stack([wave, -1j * longitude * wave])
+    pulls = np.einsum("fi,ij,fj->f", noise.conj(), signal.T @ signal.conj(), noise).real
+    variance = (
+        2
+        * np.minimum(pulls, 8 * np.median(pulls)).mean()
+        * (1 + weights.sum() ** 2 / (weights @ weights) / len(beside))
+    )
+    resolution = _OVERSAMPLING * step
+    error = np.sqrt(max(variance, 0)) * step**2 / curvature if curvature > 0 else resolution
+    return float(nu_l), float(min(error, resolution))

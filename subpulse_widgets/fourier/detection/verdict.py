@@ -1,0 +1,126 @@
+"""The verdict on a whole pulsar, from its window and from each component of its profile."""
+
+from dataclasses import dataclass, replace
+from math import hypot, nan
+
+import xarray as xr
+
+from ...data.window import on_pulse_slice, profile_components
+from ..drift import Drift
+from ..envelopes import Fluctuations
+from .features import WindowSearch
+from .labels import half_width
+
+_COMPONENT_TRIALS = 3  # components share a third as many false alarms as the whole window
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The main feature, all significant features, and the main feature of each profile component."""
+
+    drift: Drift
+    features: tuple[Drift, ...]
+    components: tuple[Drift, ...]
+
+
+def detect(stack: xr.DataArray, fluctuations: Fluctuations, threshold: float) -> Detection:
+    """Search a prepared stack. `threshold` is the highest false-alarm probability that counts."""
+    whole = WindowSearch(stack, fluctuations, on_pulse_slice(stack), threshold)
+    drift, features = whole.main, whole.features
+    del whole
+    windows = profile_components(stack)
+    if len(windows) == 1:
+        return Detection(drift, features, (replace(drift, label="component 1"),))
+    components = tuple(
+        replace(WindowSearch(stack, fluctuations, window, threshold).main, label=f"component {number}")
+        for number, window in enumerate(windows, start=1)
+    )
+    verdict = _reconciled(drift, components, threshold, stack.sizes["pulse"])
+    if verdict is not drift:
+        others = [f for f in features if not _same_rate(f, verdict, stack.sizes["pulse"]) and f is not drift]
+        if drift.kind != "none" and not _same_rate(drift, verdict, stack.sizes["pulse"]):
+            others.insert(0, replace(drift, label="other modulation"))
+        features = (verdict, *others)
+    return Detection(verdict, features, components)
+
+
+def chosen_peak(
+    stack: xr.DataArray,
+    search: WindowSearch,
+    features: tuple[Drift, ...],
+    nu_t: float,
+    nu_l: float | None,
+    snap: bool,
+) -> Drift:
+    """The feature at a chosen place; one already listed if the choice snaps to it."""
+    measured = search.at(nu_t, nu_l, snap)
+    if snap:
+        for feature in features:
+            for place in ((nu_t, nu_l), (measured.nu_t, measured.nu_l)):
+                if feature.kind != "interference" and _lies_at(feature, *place, stack.sizes["pulse"]):
+                    return feature
+    return replace(measured, label="chosen")
+
+
+def _lies_at(feature: Drift, nu_t: float, nu_l: float | None, pulses: int) -> bool:
+    resolution = 360 / (feature.window_to - feature.window_from)
+    if nu_l is not None and abs(nu_l - feature.nu_l) > resolution:
+        return False
+    miss = nu_t - feature.nu_t if feature.kind == "drift" else abs(nu_t) - abs(feature.nu_t)
+    return abs(miss) <= 2 * half_width(feature, pulses)
+
+
+def _same_rate(one: Drift, other: Drift, pulses: int) -> bool:
+    return abs(abs(one.nu_t) - abs(other.nu_t)) < half_width(one, pulses) + half_width(other, pulses)
+
+
+def _reconciled(whole: Drift, components: tuple[Drift, ...], threshold: float, pulses: int) -> Drift:
+    """Prefer a component where the whole window misses its feature or mixes unlike drifts.
+
+    Across two components the 2DFS has fringes set by their separation, and the highest is no P2.
+    """
+    trials = _COMPONENT_TRIALS * len(components)
+    found = [
+        replace(
+            part,
+            label="main",
+            false_alarm=part.false_alarm * trials,
+            direction_false_alarm=min(1.0, part.direction_false_alarm * trials),
+        )
+        for part in components
+        if part.kind != "none" and part.false_alarm * trials < threshold
+    ]
+    if whole.kind == "drift":
+        found = [part for part in found if _same_rate(part, whole, pulses)]
+        if not any(_disagrees(part, whole) for part in found):
+            return whole
+    drifting = [part for part in found if part.kind == "drift" and part.direction_false_alarm < threshold]
+    if drifting:
+        best = min(drifting, key=lambda part: part.p2_err / part.p2)
+        note = (
+            f"This is the component at {best.window_from:.1f} to {best.window_to:.1f} deg; "
+            "the profile's components do not drift alike."
+        )
+        return replace(best, note=f"{note} {best.note}".strip())
+    if whole.kind == "drift":
+        note = "The components are modulated out of step, but none drifts by itself."
+        return replace(_without_direction(whole), note=note)
+    if whole.kind == "none" and found:
+        best = min(found, key=lambda part: part.false_alarm)
+        note = f"This is the component at {best.window_from:.1f} to {best.window_to:.1f} deg."
+        return replace(_without_direction(best), note=note)
+    return whole
+
+
+def _disagrees(part: Drift, whole: Drift) -> bool:
+    """Whether a component's slope of phase is clearly not the whole window's."""
+    if part.kind != "drift":
+        # Its lack of a direction counts only if the whole window's drift would have shown in it.
+        return part.false_alarm < 1e-8 and part.nu_l < 0.5 * whole.nu_l
+    miss = abs(part.nu_l - whole.nu_l) if part.direction == whole.direction else part.nu_l + whole.nu_l
+    error = hypot(*(drift.nu_l * drift.p2_err / drift.p2 for drift in (part, whole)))
+    return miss > max(4 * error, 0.2 * whole.nu_l)
+
+
+def _without_direction(drift: Drift) -> Drift:
+    return replace(drift, kind="modulation", direction=None, p2=nan, p2_err=nan, p3=abs(drift.p3))
