@@ -3,17 +3,22 @@
 from typing import Any
 
 import ipywidgets as w
+import pandas as pd
 
 from ..analysis import Analysis
 from .header import Header
 from .lifetime import close_parts
 from .panel import Panel, busy_sign
+from .panels.envelopes import EnvelopesPanel
+from .panels.export import ExportPanel
+from .panels.spectrum import SpectrumPanel
 from .panels.stack import StackPanel
+from .panels.start import StartPanel
 from .sources import code_for, open_source
 from .state import State
 from .style import style_sheet
 
-TABS: tuple[type[Panel], ...] = (StackPanel,)
+TABS: tuple[type[Panel], ...] = (StartPanel, StackPanel, SpectrumPanel, EnvelopesPanel, ExportPanel)
 
 
 class Explorer(w.VBox):
@@ -28,6 +33,7 @@ class Explorer(w.VBox):
         super().__init__([style_sheet(), busy_sign(state), self.header, self._tabs])
         self.add_class("sw")
         self.tab = tab
+        state.observe(self._leave_start_page, "analysis")
         self._tabs.observe(self._show_chosen_tab, "selected_index")
         with state.scheduler.held():
             self.header.visible = True
@@ -65,6 +71,7 @@ class Explorer(w.VBox):
         if getattr(self, "comm", None) is not None:
             for panel in [self.header, *self.panels.values(), *self._alone]:
                 panel.close()
+            self.state.unobserve(self._leave_start_page, "analysis")
             close_parts(self)
         super().close()
 
@@ -81,6 +88,11 @@ class Explorer(w.VBox):
                 return known
         raise ValueError(f"There is no tab {title!r}. The tabs are {', '.join(self.panels)}.")
 
+    def _leave_start_page(self, change: Any) -> None:
+        opened = change.new is not None and (change.old is None or change.old.raw is not change.new.raw)
+        if opened and self.tab == StartPanel.title:
+            self.tab = StackPanel.title
+
     def _show_chosen_tab(self, _: Any = None) -> None:
         for title, panel in self.panels.items():
             panel.visible = title == self.tab
@@ -93,6 +105,10 @@ def explore(source: Any = None, *, tab: str | None = None, **options: Any) -> An
     `tab` is the title of the first tab shown. Other keywords are the options of `load` and the settings of
     `analyse`.
     """
+    if isinstance(source, pd.DataFrame) and "path" in source.columns:
+        from .survey_table import SurveyTable  # which opens its rows with this function
+
+        return SurveyTable(source)
     state = State()
     open_source(state, source, **options)
-    return Explorer(state, tab or "Stack")
+    return Explorer(state, tab or (StartPanel if source is None else SpectrumPanel).title)

@@ -8,6 +8,7 @@ from pathlib import PurePath
 import ipywidgets as w
 
 from ..analysis import Analysis
+from ..fourier.drift import with_error
 from .controls import button
 from .panel import Panel
 
@@ -49,18 +50,13 @@ def name_of(analysis: Analysis) -> str:
 
 
 def measured(value: float, error: float) -> str:
-    """A value and its error, to the error's second digit; a dash if it was not measured."""
-    if not math.isfinite(value):
-        return "–"
-    if not 0 < error < math.inf:
-        return f"{value:.4g}"
-    decimals = min(max(1 - math.floor(math.log10(error)), 0), 6)
-    return f"{value:.{decimals}f} ± {max(error, 1e-6):.{decimals}f}"
+    """A value and its error, or a dash if it was not measured."""
+    return with_error(value, error) if math.isfinite(value) else "–"
 
 
 def chance(probability: float) -> str:
-    """A false-alarm probability."""
-    return "–" if math.isnan(probability) else "< 1e-99" if probability < 1e-99 else f"{probability:.2g}"
+    """A false-alarm probability. Its tail is an approximation, so no tiny figure is claimed."""
+    return "–" if math.isnan(probability) else "< 1e-10" if probability < 1e-10 else f"{probability:.2g}"
 
 
 def _facts(analysis: Analysis) -> list[str]:

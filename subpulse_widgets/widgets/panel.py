@@ -1,5 +1,6 @@
 """The base of every panel: built when first shown, drawn only while visible, and safe from errors."""
 
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
@@ -73,6 +74,7 @@ class Panel(w.VBox):
         try:
             yield
         except Exception as error:
+            traceback.clear_frames(error.__traceback__)  # or the record would keep whole stacks alive
             self.state.failures.append(error)
             self._show_error(plain_words(error))
 

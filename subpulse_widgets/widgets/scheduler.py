@@ -72,15 +72,20 @@ class Scheduler(HasTraits):
     def _wake(self) -> None:
         if self._holds or not self._jobs:
             return
-        try:
-            loop = asyncio.get_running_loop()
-        except RuntimeError:
+        loop = _running_loop()
+        if loop is None:
             self.flush()
-            return
-        if loop not in self._waiting:
+        elif loop not in self._waiting:
             self._waiting.add(loop)
             loop.call_later(max(self._rested_at - time.monotonic(), SHORTEST_WAIT), self._on_time, loop)
 
     def _on_time(self, loop: asyncio.AbstractEventLoop) -> None:
         self._waiting.discard(loop)
         self.flush()
+
+
+def _running_loop() -> asyncio.AbstractEventLoop | None:
+    try:
+        return asyncio.get_running_loop()
+    except RuntimeError:
+        return None

@@ -51,8 +51,9 @@ class Table(w.HTML):
         head = "".join(f"<th>{escape(heading)}</th>" for heading in self.headings)
         body = "".join(_row(index, cells, index == chosen) for index, cells in enumerate(rows))
         note = f'<tfoot><tr><td colspan="{len(self.headings)}">{escape(self._empty)}</td></tr></tfoot>'
+        caption = f"<caption>{escape(self.title)}</caption>" if self.title else ""
         self.value = (
-            f"<table><caption>{escape(self.title)}</caption><thead><tr>{head}</tr></thead>"
+            f"<table>{caption}<thead><tr>{head}</tr></thead>"
             f"<tbody>{body}</tbody>{'' if rows else note}</table>"
         )
 

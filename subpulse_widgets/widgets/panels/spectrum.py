@@ -1,0 +1,197 @@
+"""The 2DFS, where a peak and a filter are chosen, with the envelopes that follow from them beside it."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+
+from ...analysis import Analysis
+from ...fourier.drift import Drift
+from ...fourier.filters import FILTERS, wrap_frequency
+from ..controls import Check, Choice, Number
+from ..header import chance, measured
+from ..panel import Panel, column, columns, row
+from ..plots.curves import Curve, Rule
+from ..plots.image import ImagePlot
+from ..plots.pointer import Edge
+from ..style import BLUE, ORANGE, WHITE
+from ..text import Table
+from .envelope_plots import EnvelopePlots
+
+HEADINGS = ("P3 (periods)", "P2 (deg)", "Sense", "False alarm")
+LOWEST_NU_L = 0.01  # cycles per period; stands for zero, where P2 is infinite
+
+
+class SpectrumPanel(Panel):
+    """Click a peak, drag the filter's edges, and watch the envelopes."""
+
+    title = "2DFS"
+    help = (
+        "Drift is a peak away from the left edge: in the upper half sub-pulses arrive earlier in successive "
+        "pulses, in the lower half later. Click a peak or drag the orange edges of the filter, and watch "
+        "the envelopes on the right."
+    )
+
+    def build(self) -> Sequence[w.Widget]:
+        self._summed: tuple[Any, ...] = (None,)
+        self.spectrum = ImagePlot(
+            self,
+            "P1/P2 (cycles per period)",
+            "P1/P3 (cycles per period)",
+            "power",
+            title="2DFS",
+            height=240,
+            peaks=True,
+            scale="root",
+            below="power",
+            beside="power",
+            on_click=self._choose_place,
+            readout=describe_place,
+        )
+        self.filter, self.width = filter_controls(self)
+        self.envelopes = EnvelopePlots(self, 72)
+        self.features = Table(
+            self,
+            "",
+            ("Feature", *HEADINGS, "Q"),
+            on_pick=self._choose_feature,
+            tooltip="Every significant feature, strongest first. Click one to use it.",
+            empty="No significant feature.",
+        )
+        self.components = Table(
+            self,
+            "",
+            ("Component", *HEADINGS),
+            on_pick=self._choose_component,
+            tooltip="Each part of the profile, measured alone. Click one to make it the on-pulse window.",
+        )
+        return [
+            row(*self._peak_controls()),
+            row(self.filter, self.width, *self.spectrum.scale_controls()),
+            columns(self.spectrum, column(*self.envelopes.plots), shares=(4, 3)),
+            columns(self.features, self.components, shares=(10, 9)),
+        ]
+
+    def draw(self, analysis: Analysis) -> None:
+        spectrum, drift, attrs = analysis.spectrum, analysis.drift, analysis.envelopes.attrs
+        features, components = analysis.features, analysis.components
+        if self._summed[0] is not spectrum:
+            sums = (spectrum.values.sum(axis, dtype=float) for axis in (0, 1))
+            self._summed = spectrum, *(total / (total.max() or 1) for total in sums)
+        centres = [attrs["nu_t"]] if attrs["filter"] == "band" else [0.0, -attrs["nu_t"]]
+        edges = [(c, float(wrap_frequency(c + side * attrs["width"]))) for c in centres for side in (-1, 1)]
+        label = "edges of the band kept" if attrs["filter"] == "band" else "edges of the two notches"
+        lines = Rule(y=[edge for _, edge in edges], colour=ORANGE, style="solid", width=1.5, label=label)
+        reach = 4 * max((feature.nu_l for feature in features if feature.kind == "drift"), default=0)
+        nu_l = spectrum["nu_l"].values
+
+        self.envelopes.show(analysis, None)
+        self.spectrum.show(
+            spectrum,
+            lines,
+            Rule(x=drift.nu_l, y=drift.nu_t, colour=WHITE, style="dotted"),
+            x_home=(1.5 * nu_l[0] - 0.5 * nu_l[1], reach) if reach and nu_l.size > 1 else None,
+        )
+        self.spectrum.below.show(Curve(nu_l, self._summed[1], colour=BLUE), y_range=(0, 1.05))
+        across = Rule(x=lines.y, colour=ORANGE, style="solid")
+        self.spectrum.beside.show(
+            Curve(spectrum["nu_t"], self._summed[2], colour=BLUE), across, y_range=(0, 1.05)
+        )
+        grips = [Edge("y", edge, partial(self._drag_edge, centre)) for centre, edge in edges]
+        self.spectrum.edges = self.spectrum.beside.edges = grips
+        self._list(features, components, drift, 2 / analysis.stack.sizes["pulse"])
+
+    def _peak_controls(self) -> list[w.Widget]:
+        self.p3 = Number(
+            self,
+            "P3 (periods)",
+            "The peak to use. Positive if sub-pulses arrive earlier in successive pulses",
+            setting="p3",
+            automatic=lambda analysis: analysis.envelopes.attrs["p3"],
+        )
+        self.p2 = Number(
+            self,
+            "P2 (deg)",
+            "The spacing of the sub-pulses at the peak to use",
+            setting="p2",
+            automatic=lambda analysis: analysis.envelopes.attrs["p2"],
+        )
+        self.snap = Check(
+            self, "Snap to the peak", "Move a chosen place to the nearest maximum", setting="snap"
+        )
+        self.threshold = Number(
+            self, "Threshold", "The highest false-alarm probability that is a detection", setting="threshold"
+        )
+        return [self.p3, self.p2, self.snap, self.threshold]
+
+    def _list(
+        self, features: Sequence[Drift], components: Sequence[Drift], drift: Drift, near: float
+    ) -> None:
+        distances = [abs(feature.nu_t - drift.nu_t) for feature in features]
+        chosen = int(np.argmin(distances)) if min(distances, default=1) < near else None
+        self.features.show(
+            [(f.label or f.kind, *_cells(f), f"{f.q:.3g}" if math.isfinite(f.q) else "–") for f in features],
+            chosen,
+        )
+        self.components.show([(f"{c.window_from:.0f} to {c.window_to:.0f}°", *_cells(c)) for c in components])
+
+    def _choose_place(self, nu_l: float, nu_t: float) -> None:
+        lowest = 1 / self.state.analysis.stack.sizes["pulse"]
+        p3 = 1 / math.copysign(max(abs(nu_t), lowest), nu_t)
+        self.state.update(p2=float(f"{360 / max(nu_l, LOWEST_NU_L):.5g}"), p3=float(f"{p3:.5g}"))
+
+    def _choose_feature(self, index: int) -> None:
+        feature = self.state.analysis.features[index]
+        self._choose_place(feature.nu_l, feature.nu_t)
+
+    def _choose_component(self, index: int) -> None:
+        component = self.state.analysis.components[index]
+        window = (round(component.window_from, 3), round(component.window_to, 3))
+        self.state.update(on_pulse=window, p2=None, p3=None)
+
+    def _drag_edge(self, centre: float, nu_t: float, gesture: object, _: bool) -> None:
+        narrowest = min(1 / self.state.analysis.stack.sizes["pulse"], 0.5)
+        width = max(abs(float(wrap_frequency(nu_t - centre))), narrowest)
+        self.state.update(gesture, width=float(f"{width:.3g}"))
+
+
+def filter_controls(panel: Panel) -> tuple[Choice, Number]:
+    """The filter's kind and its width."""
+    kind = Choice(
+        panel,
+        "Filter",
+        "band keeps only what is near the peak; notch removes only zero frequency and the mirror image",
+        FILTERS,
+        setting="filter",
+    )
+    width = Number(
+        panel,
+        "Width",
+        "Half the filter's extent (cycles per period). A wider band follows faster changes but is noisier",
+        setting="width",
+        span=(0.002, 0.5),
+        log=True,
+        automatic=lambda analysis: float(f"{analysis.envelopes.attrs['width']:.3g}"),
+    )
+    return kind, width
+
+
+def describe_place(nu_l: float, nu_t: float) -> str:
+    """A place in the 2DFS, as the drift that would peak there."""
+    p3 = f"P3 = {1 / nu_t:.4g} periods" if nu_t else "no P3"
+    if nu_l < LOWEST_NU_L or not nu_t:
+        return f"{p3}, no drift"
+    return f"{p3}, P2 = {360 / nu_l:.4g}°, {'earlier' if nu_t > 0 else 'later'}"
+
+
+def _cells(drift: Drift) -> tuple[str, ...]:
+    sense = drift.direction or ("nothing found" if drift.kind == "none" else "–")
+    return (
+        measured(drift.p3, drift.p3_err),
+        measured(drift.p2, drift.p2_err),
+        sense,
+        chance(drift.false_alarm),
+    )
