@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as w
+from traitlets import Unicode
 
 from ..analysis import Analysis
 from ..settings import Settings
@@ -21,6 +22,8 @@ SLIDER_STEPS = 200
 
 class Control(w.HBox):
     """What all controls share. `gesture` is the same object for all the moves of one drag."""
+
+    description = Unicode("").tag(sync=True)  # the browser shows a box's tooltip only if this is empty
 
     def __init__(
         self,
@@ -35,9 +38,7 @@ class Control(w.HBox):
         on_change: Callable[[Any], None] | None = None,
     ) -> None:
         """`automatic(analysis)` gives the value that is in use while the control's own is None."""
-        for widget in inputs:
-            widget.tooltip = widget.tooltip or tooltip
-        super().__init__([w.Label(label, tooltip=tooltip), *inputs] if label else inputs, tooltip=tooltip)
+        super().__init__([w.Label(label), *inputs] if label else inputs, tooltip=tooltip)
         self.add_class("sw-control").add_class(f"sw-set-{setting or 'view'}")
         self.panel, self.label, self.setting = panel, label, setting
         self.gesture: object = None

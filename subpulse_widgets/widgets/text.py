@@ -30,16 +30,16 @@ class Table(w.HTML):
         headings: Sequence[str],
         *,
         on_pick: Callable[[int], None] | None = None,
-        tooltip: str | None = None,
+        tooltip: str = "",
         empty: str = "None.",
         height: int = 120,
     ) -> None:
         """`empty` is shown while there are no rows; beyond `height` pixels the table scrolls."""
-        super().__init__(tooltip=tooltip, layout={"max_height": f"{height}px"})
+        super().__init__(layout={"max_height": f"{height}px"})
         self.add_class("sw-table")
         self.panel, self.title, self.headings, self.on_pick = panel, title, headings, on_pick
         self.rows: Sequence[Sequence[Any]] = ()
-        self._empty = empty
+        self._empty, self._tip = empty, tooltip
         if on_pick:
             self.add_class("sw-pickable")
             self._clicks = Event(source=self, watched_events=["click"])
@@ -53,7 +53,7 @@ class Table(w.HTML):
         note = f'<tfoot><tr><td colspan="{len(self.headings)}">{escape(self._empty)}</td></tr></tfoot>'
         caption = f"<caption>{escape(self.title)}</caption>" if self.title else ""
         self.value = (
-            f"<table>{caption}<thead><tr>{head}</tr></thead>"
+            f'<table title="{escape(self._tip)}">{caption}<thead><tr>{head}</tr></thead>'
             f"<tbody>{body}</tbody>{'' if rows else note}</table>"
         )
 

@@ -205,6 +205,9 @@ class Lab:
         wait_until(lambda: self.get("explorer.state.scheduler.idle"), "the kernel to finish drawing")
         self.page.evaluate(STILL)
         self.page.wait_for_function(PAINTED)
+        assert not self.page.locator(".jupyter-widgets-error-widget").count(), (
+            "A widget failed in the browser"
+        )
 
     def tab(self, title):
         """Click a tab, and name its panel `panel` in the kernel."""
@@ -276,6 +279,7 @@ class Lab:
         self.theme(theme)
         self.page.mouse.move(0, 0)
         self.settle()
+        self.page.locator(".sw").first.evaluate("root => root.scrollIntoView()")
         self.page.screenshot(path=path)
 
     def _drag(self, start, end, steps):
