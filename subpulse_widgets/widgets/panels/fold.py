@@ -1,0 +1,61 @@
+"""The P3 fold, at a fixed period and following the measured phase."""
+
+from collections.abc import Sequence
+
+import ipywidgets as w
+import numpy as np
+
+from ...analysis import Analysis
+from ...views import two_cycles
+from ..controls import Number
+from ..panel import Panel, columns, row
+from ..plots.image import ImagePlot
+from ..text import Sentences
+from .averages import LONGITUDE, own_notes
+from .spectrum import filter_controls
+
+PHASE = "drift phase (cycles)"
+
+
+class FoldPanel(Panel):
+    """Two cycles of the mean drift band."""
+
+    title = "Fold"
+    help = (
+        "Pulses are averaged by their place in the P3 cycle, shown twice with time running upwards. If P3 "
+        "wanders the fixed fold smears, while the one that follows the time envelope stays sharp."
+    )
+
+    def build(self) -> Sequence[w.Widget]:
+        self.bins = Number(
+            self,
+            "Rows a cycle",
+            "The number of phase bins in one P3 cycle. More are sharper and noisier",
+            setting="fold_bins",
+            span=(2, 64),
+            whole=True,
+            automatic=lambda analysis: analysis.fixed_fold.sizes["phase"],
+        )
+        self.filter, self.width = filter_controls(self)
+        self.fixed = ImagePlot(self, LONGITUDE, PHASE, "intensity", height=380)
+        self.tracked = ImagePlot(
+            self,
+            LONGITUDE,
+            PHASE,
+            "intensity",
+            title="Following the time envelope",
+            height=380,
+            x=self.fixed.x,
+            y=self.fixed.y,
+        )
+        self.notes = Sentences()
+        return [row(self.bins, self.filter, self.width), columns(self.fixed, self.tracked), self.notes]
+
+    def draw(self, analysis: Analysis) -> None:
+        fixed, tracked = two_cycles(analysis.fixed_fold), two_cycles(analysis.tracked_fold)
+        both = [fixed.values, tracked.values]
+        limits = float(np.nanmin(both)), float(np.nanmax(both))
+        self.fixed.title = f"Fixed P3 = {fixed.attrs['p3']:.5g} periods"
+        self.fixed.show(fixed, limits=limits)
+        self.tracked.show(tracked, limits=limits)
+        self.notes.show(warnings=own_notes(analysis, analysis.tracked_fold))
