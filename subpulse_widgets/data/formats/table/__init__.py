@@ -1,0 +1,1 @@
+"""Text tables as people save them: from lines to cells, to a grid of numbers, to pulses."""

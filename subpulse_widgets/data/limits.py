@@ -1,0 +1,14 @@
+"""The size beyond which a stack is refused before any memory is taken for it."""
+
+from .errors import DataError
+
+MAX_SAMPLES = 2_000_000_000
+
+
+def check_size(samples: float, max_samples: int) -> None:
+    """Raise a DataError if a stack of so many samples is over the limit."""
+    if samples > max_samples:
+        raise DataError(
+            f"{samples:,.0f} samples are over the size limit of {max_samples:,}. "
+            "Raise max_samples= if there is memory for them (4 or 8 bytes each)."
+        )
