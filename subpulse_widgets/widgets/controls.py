@@ -10,14 +10,17 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as w
+import numpy as np
+from numpy.typing import NDArray
 from traitlets import Unicode
 
 from ..analysis import Analysis
 from ..settings import Settings
 from .panel import Panel
+from .plots.viewport import ticks
 
 GESTURE_PAUSE = 1.5  # seconds; moves of a slider that are closer together undo as one
-SLIDER_STEPS = 200
+SLIDER_STOPS = 400  # at most
 
 
 class Control(w.HBox):
@@ -149,7 +152,9 @@ class Number(Entry):
         self._log, self._whole = log, whole
         self._optional = optional or "automatic" in options
         self._moved_at = -math.inf
-        self.slider = (w.FloatLogSlider if log else w.FloatSlider)(readout=False) if span else None
+        self._stops = np.empty(0)
+        # The slider counts stops. One of floats would be rounded by the browser and sent back as a change.
+        self.slider = w.IntSlider(readout=False) if span else None
         options = {"empty": "auto" if "automatic" in options else "none", **options}
         before = [self.slider] if self.slider else []
         super().__init__(panel, label, tooltip, parse=self._read, write=number_text, before=before, **options)
@@ -160,36 +165,28 @@ class Number(Entry):
     def set_span(self, low: float, high: float) -> None:
         """Change the ends of the slider, leaving the value as it is."""
         assert self.slider is not None
-        high = max(high, low + 1) if high <= low else high
-        low, high = (math.log10(low), math.log10(high)) if self._log else (low, high)
-        step = 10.0 ** math.floor(math.log10((high - low) / SLIDER_STEPS * 2))
+        self._stops = _stops(low, max(low, high), self._log, self._whole)
         self._showing = True
         with self.slider.hold_sync():
-            self.slider.max = max(high, self.slider.max)
-            self.slider.min, self.slider.max = low, high
-            self.slider.step = 1 if self._whole and not self._log else step
-        self.show(self.value)
+            self.slider.max = max(self._stops.size - 1, 1)
+            self.show(self.value)
 
     def _read(self, text: str) -> float | None:
         if self._optional and text.strip().lower() in ("", "auto", "none"):
             return None
         return read_number(self.label, text, whole=self._whole)
 
-    def _on_slid(self, position: float) -> None:
+    def _on_slid(self, stop: int) -> None:
         gesture = self.gesture if time.monotonic() - self._moved_at < GESTURE_PAUSE else None
-        value = round(position) if self._whole else float(f"{position:.{3 if self._log else 6}g}")
-        self.choose(value, gesture or object())
+        value = self._stops[min(stop, self._stops.size - 1)]
+        self.choose(int(value) if self._whole else float(value), gesture or object())
         self._moved_at = time.monotonic()
 
     def _display(self, value: Any) -> None:
         super()._display(value)
         position = self._in_use if value is None else value
-        if self.slider is None or position is None or not math.isfinite(position):
-            return
-        # The slider stays where the user left it if that rounds to the value.
-        slack = 0.5 if self._whole else abs(position) * (0.005 if self._log else 1e-6)
-        if abs(self.slider.value - position) > slack and (position > 0 or not self._log):
-            self.slider.value = position
+        if self.slider and self._stops.size and position is not None and math.isfinite(position):
+            self.slider.value = int(np.abs(self._stops - position).argmin())
 
 
 class Choice(Control):
@@ -230,6 +227,16 @@ def button(panel: Panel, label: str, tooltip: str, action: Callable[[], Any]) ->
     widget = w.Button(description=label, tooltip=tooltip)
     widget.on_click(lambda _: panel.attempt(act))
     return widget
+
+
+def _stops(low: float, high: float, log: bool, whole: bool) -> NDArray[np.float64]:
+    """Round values from one end of a slider to the other."""
+    if log:
+        inner = [float(f"{value:.{3 if whole else 2}g}") for value in np.geomspace(low, high, SLIDER_STOPS)]
+    else:
+        inner = [float(f"{value:.10g}") for value in ticks(low, high, SLIDER_STOPS)] if high > low else []
+    stops = np.clip([low, *inner, high], low, high)
+    return np.unique(np.rint(stops) if whole else stops)
 
 
 def number_text(value: float) -> str:

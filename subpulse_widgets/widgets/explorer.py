@@ -9,8 +9,11 @@ from ..analysis import Analysis
 from .header import Header
 from .lifetime import close_parts
 from .panel import Panel, busy_sign
+from .panels.averages import AveragesPanel
+from .panels.changes import ChangesPanel
 from .panels.envelopes import EnvelopesPanel
 from .panels.export import ExportPanel
+from .panels.fold import FoldPanel
 from .panels.spectrum import SpectrumPanel
 from .panels.stack import StackPanel
 from .panels.start import StartPanel
@@ -18,7 +21,16 @@ from .sources import code_for, open_source
 from .state import State
 from .style import style_sheet
 
-TABS: tuple[type[Panel], ...] = (StartPanel, StackPanel, SpectrumPanel, EnvelopesPanel, ExportPanel)
+TABS: tuple[type[Panel], ...] = (
+    StartPanel,
+    StackPanel,
+    SpectrumPanel,
+    EnvelopesPanel,
+    AveragesPanel,
+    ChangesPanel,
+    FoldPanel,
+    ExportPanel,
+)
 
 
 class Explorer(w.VBox):

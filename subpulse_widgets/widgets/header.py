@@ -8,7 +8,7 @@ from pathlib import PurePath
 import ipywidgets as w
 
 from ..analysis import Analysis
-from ..fourier.drift import with_error
+from ..fourier.drift import probability_text, with_error
 from .controls import button
 from .panel import Panel
 
@@ -35,7 +35,8 @@ class Header(Panel):
             return
         name = f"<b>{escape(name_of(analysis))}</b>"
         try:
-            facts, notes = _facts(analysis), _warnings(analysis.notes)
+            chosen = analysis.settings.p3 is not None or analysis.settings.p2 is not None
+            facts, notes = _facts(analysis), _warnings(analysis.notes, "Your choice of peak. " * chosen)
         except Exception:
             # Old numbers would pass for the new settings' own.
             self.text.value = f'<div class="sw-headline">{name} · no result with these settings</div>'
@@ -54,11 +55,6 @@ def measured(value: float, error: float) -> str:
     return with_error(value, error) if math.isfinite(value) else "–"
 
 
-def chance(probability: float) -> str:
-    """A false-alarm probability. Its tail is an approximation, so no tiny figure is claimed."""
-    return "–" if math.isnan(probability) else "< 1e-10" if probability < 1e-10 else f"{probability:.2g}"
-
-
 def _facts(analysis: Analysis) -> list[str]:
     drift = analysis.drift
     facts = []
@@ -70,16 +66,14 @@ def _facts(analysis: Analysis) -> list[str]:
         facts.append(f"sub-pulses arrive <b>{escape(drift.direction)}</b>")
     else:
         facts.append(f"<b>{escape(VERDICTS.get(drift.kind, drift.kind))}</b>")
-    facts.append(f"false-alarm probability {escape(chance(drift.false_alarm))}")
-    return facts + (["peak chosen by you"] if analysis.settings.p3 is not None else [])
+    tip = "The chance that pulses in random order give as strong a feature"
+    return [*facts, f'<span title="{tip}">false alarm {probability_text(drift.false_alarm)}</span>']
 
 
-def _warnings(notes: Sequence[str]) -> str:
+def _warnings(notes: Sequence[str], lead: str) -> str:
     """The first warning, with the rest folded under it. The line is always there, so nothing jumps."""
     if not notes:
-        return '<div class="sw-quiet">No warnings.</div>'
-    count = f"<b>{len(notes)} warnings.</b> " if len(notes) > 1 else ""
+        return f'<div class="sw-quiet">{lead}No warnings.</div>'
+    first = lead + (f"<b>{len(notes)} warnings.</b> " if len(notes) > 1 else "") + escape(notes[0])
     items = "".join(f"<li>{escape(note)}</li>" for note in notes[1:])
-    return (
-        f'<details class="sw-warning"><summary>{count}{escape(notes[0])}</summary><ul>{items}</ul></details>'
-    )
+    return f'<details class="sw-warning"><summary>{first}</summary><ul>{items}</ul></details>'

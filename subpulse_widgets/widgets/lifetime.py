@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ipyevents import Event
 from ipywidgets import Widget
 
 
@@ -24,5 +25,8 @@ def widgets_in(root: Widget) -> Iterator[Widget]:
 
 def close_parts(root: Widget) -> None:
     """Close all that the widget holds, but not the widget itself."""
-    for part in list(widgets_in(root))[1:]:
+    parts = list(widgets_in(root))[1:]
+    for watched in (part.source for part in parts if isinstance(part, Event)):
+        watched._view_count = None  # or the browser reports each view's removal to a closed widget
+    for part in parts:
         Widget.close(part)

@@ -142,6 +142,11 @@ def row(*children: w.Widget) -> w.HBox:
     return w.HBox(children).add_class("sw-row")
 
 
+def titled_row(title: str, *children: w.Widget) -> w.HBox:
+    """A row of a form."""
+    return row(w.Label(title).add_class("sw-lead"), *children)
+
+
 def column(*children: w.Widget) -> w.VBox:
     """Widgets one above the other. Controls line up on the right."""
     return w.VBox(children).add_class("sw-column")

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis import Analysis
+from ..analysis import Analysis, analyse
 from ..atomic import replacing
 from ..carousel.simulator import PRESETS, Carousel, simulate, simulation_of
 from ..data.loading import load
-from ..data.stack import as_stack, bin_width_of, pulse_stack
-from ..settings import Settings
+from ..data.stack import bin_width_of
 from ..storage import is_saved_analysis, open_analysis
 from .state import SETTINGS, State
 
@@ -24,15 +23,15 @@ LARGEST_REREAD = 100_000_000  # bytes; a larger file is not read again to see wh
 
 
 def open_source(state: State, source: Any, **options: Any) -> None:
-    """Show a source in the state. The options are those of `load`, and settings."""
+    """Show a source in the state. The options are those of `analyse`; if it fails, nothing changes."""
     settings = {name: options.pop(name) for name in SETTINGS if name in options}
     options = {name: value for name, value in options.items() if value is not None}
     if options.get("transpose") is False:
         del options["transpose"]
     saved = _is_path(source) and is_saved_analysis(source)
-    if options and (saved or source is None or isinstance(source, Analysis | xr.DataArray)):
+    if options and (saved or source is None or isinstance(source, Analysis)):
         raise ValueError(
-            f"{', '.join(options)}: not a setting. Load options need a data file or a bare array."
+            f"{next(iter(options))} is not a setting, and load options apply only to a data file."
         )
     if source is None:
         state.update(**settings)
@@ -40,14 +39,9 @@ def open_source(state: State, source: Any, **options: Any) -> None:
         state.open(open_analysis(source).replace(**settings), call("open_analysis", _whole(source)) + ".raw")
     elif isinstance(source, Analysis):
         state.open(source.replace(**settings) if settings else source)
-    elif _is_path(source) or (isinstance(source, list | tuple) and source and all(map(_is_path, source))):
-        paths = _whole(source) if _is_path(source) else [_whole(path) for path in source]
-        state.open(load(source, **options), call("load", paths, **options), settings=Settings(**settings))
-    elif isinstance(source, xr.DataArray):
-        state.open(as_stack(source), settings=Settings(**settings))
     else:
-        values = np.asanyarray(source).T if options.pop("transpose", False) else source
-        state.open(pulse_stack(values, **options), settings=Settings(**settings))
+        analysis, paths = analyse(source, **options, **settings), _paths_in(source)
+        state.open(analysis, call("load", paths, **options) if paths else None)
 
 
 def code_for(state: State, write: bool = False) -> str:
@@ -110,6 +104,12 @@ def _same(one: xr.DataArray, other: xr.DataArray) -> bool:
 
 def _is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
+
+
+def _paths_in(source: Any) -> str | list[str] | None:
+    if isinstance(source, list | tuple) and all(map(_is_path, source)):
+        return [_whole(path) for path in source]
+    return _whole(source) if _is_path(source) else None
 
 
 def _whole(path: Any) -> str:

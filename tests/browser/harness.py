@@ -71,8 +71,13 @@ RUN_CELL = """async code => {
   await window.jupyterapp.commands.execute('notebook:run-cell');
   return notebook.activeCell.model.outputs.toJSON().flatMap(output => output.traceback ?? []).join('\\n');
 }"""
-PAINTED = """() => [...document.querySelectorAll('.sw .bqplot')].filter(figure => figure.offsetParent).every(
-  figure => figure.querySelector('.plotarea_events')?.getBoundingClientRect().width > 1)"""
+PAINTED = """() => [...document.querySelectorAll('.sw .bqplot')].filter(
+  figure => figure.offsetParent && figure.checkVisibility() && figure.getBoundingClientRect().top > 90
+    && figure.getBoundingClientRect().top < innerHeight - 40).every(
+  figure => {  // laid out for its present size: 10 pixels of margin on the right
+    const area = figure.querySelector('.plotarea_events')?.getBoundingClientRect();
+    return area && Math.abs(figure.getBoundingClientRect().right - area.right - 10) < 2;
+  })"""
 STILL = """() => new Promise(done => {
   let timer;
   const finish = () => { watcher.disconnect(); requestAnimationFrame(() => done()); };

@@ -9,7 +9,6 @@ import xarray as xr
 from ...analysis import Analysis
 from ...carousel.geometry import wrap_degrees
 from ...carousel.simulator import TRUTH_ATTRIBUTE, true_envelopes
-from ...data.stack import flagged_pulses
 from ...fourier.bias import drift_amplitude
 from ..panel import Panel
 from ..plots.curves import Curve, Floats
@@ -38,7 +37,7 @@ class EnvelopePlots:
     ) -> None:
         """`bias` is a method of `drift_amplitude`; `extras` are drawn with the longitude amplitude."""
         envelopes = analysis.envelopes
-        silent = flagged_pulses(envelopes) | analysis.energies["null"].values
+        silent = analysis.energies["null"].values
         # In time there is no model phase to project on.
         time_bias = "power" if bias == "projection" else bias
         longitude = _curves(envelopes, truth, "longitude", "longitude", bias, False)
@@ -73,6 +72,7 @@ def _curves(
     x, values, error = (envelopes.variables[key].values for key in (dim, name, f"{name}_err"))
     size = np.abs(values)
     firm = (size > np.maximum(LEAST_SIGNAL * error, 0.02 * size.max())) & np.logical_not(silent)
+    firm &= np.roll(firm, 1) | np.roll(firm, -1)  # a lone point is likely to be noise
     phase = _unwrapped(values, firm)
     amplitude = size if bias == "none" else drift_amplitude(envelopes, bias, along=along).values
     amplitudes = [Curve(x, amplitude, error, colour=BLUE, label="measured ±1σ")]

@@ -11,7 +11,7 @@ from ...fourier.bias import non_drifting
 from ...fourier.filters import wrap_frequency
 from ...fourier.rates import local_p2, local_p3
 from ..controls import Check, Choice
-from ..panel import Panel, column, columns, row
+from ..panel import Panel, column, columns, row, set_class
 from ..plots.curves import Curve, Rule
 from ..plots.lines import LinePlot
 from ..style import BLUE, GREY, ORANGE
@@ -68,10 +68,10 @@ class EnvelopesPanel(Panel):
         self.envelopes.show(analysis, truth, self.bias.value, extras)
         self.p2.show(*_period(spacing, "p2", envelopes.attrs["p2"]))
         self.p3.show(*_period(rate, "p3", envelopes.attrs["p3"]), *_true_p3(truth, rate))
-        self.truth.box.disabled = known is None
+        set_class(self.truth, "sw-hidden", known is None)
         self.remarks.show(
             f"The product of the two envelopes holds {envelopes.attrs['explained']:.0%} of the power that "
-            "the filter passes, noise included. The dashed grey lines are the P2 and P3 of the chosen peak."
+            "the filter passes, noise included. Dashed grey: the peak's own P2 and P3."
         )
 
 

@@ -12,7 +12,7 @@ from ...analysis import Analysis
 from ...export import CSV_KINDS
 from ..controls import Check, Choice, Entry, button
 from ..header import name_of
-from ..panel import Panel, row
+from ..panel import Panel, titled_row
 from ..sources import code_for
 from ..text import Sentences
 
@@ -55,16 +55,16 @@ class ExportPanel(Panel):
         self.table = Choice(self, "", "Which numbers to write", {k.replace("_", " "): k for k in CSV_KINDS})
         self.status = Sentences()
         figure = button(self, "Export figure", "Draw it for publication, with matplotlib", self._write_figure)
-        rows = {
-            "File name": [self.name, self.replace],
-            "Analysis": [
-                button(self, "Save", "Write one netCDF file that restores the explorer", self._save)
-            ],
-            "Figure": [self.figure, self.format, figure],
-            "Numbers": [self.table, button(self, "Export CSV", "Write them as a table", self._write_table)],
-        }
-        lines = [row(w.Label(name).add_class("sw-lead"), *parts) for name, parts in rows.items()]
-        return [*lines, self.status, self.code]
+        return [
+            titled_row("File name", self.name, self.replace),
+            titled_row(
+                "Analysis", button(self, "Save", "Write a file that restores the explorer", self._save)
+            ),
+            titled_row("Figure", self.figure, self.format, figure),
+            titled_row("Numbers", self.table, button(self, "Export CSV", "Write a table", self._write_table)),
+            self.status,
+            self.code,
+        ]
 
     def draw(self, analysis: Analysis) -> None:
         code = code_for(self.state)

@@ -3,18 +3,19 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import ipywidgets as w
 import numpy as np
+import xarray as xr
 
 from ...analysis import Analysis
-from ...fourier.drift import Drift
+from ...fourier.drift import Drift, probability_text
 from ...fourier.filters import FILTERS, wrap_frequency
 from ..controls import Check, Choice, Number
-from ..header import chance, measured
+from ..header import measured
+from ..kept import Kept
 from ..panel import Panel, column, columns, row
-from ..plots.curves import Curve, Rule
+from ..plots.curves import Curve, Rule, Sights
 from ..plots.image import ImagePlot
 from ..plots.pointer import Edge
 from ..style import BLUE, ORANGE, WHITE
@@ -36,7 +37,7 @@ class SpectrumPanel(Panel):
     )
 
     def build(self) -> Sequence[w.Widget]:
-        self._summed: tuple[Any, ...] = (None,)
+        self._sums = Kept(_summed_power)
         self.spectrum = ImagePlot(
             self,
             "P1/P2 (cycles per period)",
@@ -78,9 +79,7 @@ class SpectrumPanel(Panel):
     def draw(self, analysis: Analysis) -> None:
         spectrum, drift, attrs = analysis.spectrum, analysis.drift, analysis.envelopes.attrs
         features, components = analysis.features, analysis.components
-        if self._summed[0] is not spectrum:
-            sums = (spectrum.values.sum(axis, dtype=float) for axis in (0, 1))
-            self._summed = spectrum, *(total / (total.max() or 1) for total in sums)
+        over_nu_t, over_nu_l = self._sums(spectrum)
         centres = [attrs["nu_t"]] if attrs["filter"] == "band" else [0.0, -attrs["nu_t"]]
         edges = [(c, float(wrap_frequency(c + side * attrs["width"]))) for c in centres for side in (-1, 1)]
         label = "edges of the band kept" if attrs["filter"] == "band" else "edges of the two notches"
@@ -92,14 +91,12 @@ class SpectrumPanel(Panel):
         self.spectrum.show(
             spectrum,
             lines,
-            Rule(x=drift.nu_l, y=drift.nu_t, colour=WHITE, style="dotted"),
+            Sights(drift.nu_l, drift.nu_t, colour=WHITE, style="solid", width=1.5),
             x_home=(1.5 * nu_l[0] - 0.5 * nu_l[1], reach) if reach and nu_l.size > 1 else None,
         )
-        self.spectrum.below.show(Curve(nu_l, self._summed[1], colour=BLUE), y_range=(0, 1.05))
+        self.spectrum.below.show(Curve(nu_l, over_nu_t, colour=BLUE), y_range=(0, 1.05))
         across = Rule(x=lines.y, colour=ORANGE, style="solid")
-        self.spectrum.beside.show(
-            Curve(spectrum["nu_t"], self._summed[2], colour=BLUE), across, y_range=(0, 1.05)
-        )
+        self.spectrum.beside.show(Curve(spectrum["nu_t"], over_nu_l, colour=BLUE), across, y_range=(0, 1.05))
         grips = [Edge("y", edge, partial(self._drag_edge, centre)) for centre, edge in edges]
         self.spectrum.edges = self.spectrum.beside.edges = grips
         self._list(features, components, drift, 2 / analysis.stack.sizes["pulse"])
@@ -187,11 +184,17 @@ def describe_place(nu_l: float, nu_t: float) -> str:
     return f"{p3}, P2 = {360 / nu_l:.4g}°, {'earlier' if nu_t > 0 else 'later'}"
 
 
+def _summed_power(spectrum: xr.DataArray) -> list[np.ndarray]:
+    """The sum along each axis, as a share of its peak."""
+    sums = (spectrum.values.sum(axis, dtype=float) for axis in (0, 1))
+    return [total / (total.max() or 1) for total in sums]
+
+
 def _cells(drift: Drift) -> tuple[str, ...]:
     sense = drift.direction or ("nothing found" if drift.kind == "none" else "–")
     return (
         measured(drift.p3, drift.p3_err),
         measured(drift.p2, drift.p2_err),
         sense,
-        chance(drift.false_alarm),
+        probability_text(drift.false_alarm),
     )

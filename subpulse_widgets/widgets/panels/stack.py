@@ -3,93 +3,88 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import ipywidgets as w
 import numpy as np
 import xarray as xr
 
 from ...analysis import Analysis
-from ...data.stack import bin_width_of, flagged_pulses
+from ...data.stack import bin_width_of
 from ...data.window import window_of
-from ...fourier.envelopes import reconstruct
 from ..controls import Check, Choice, Entry, number_text, read_number
-from ..panel import Panel, columns, row, set_class
+from ..kept import Kept
+from ..panel import Panel, columns, row
 from ..plots.curves import Curve, Rule
 from ..plots.image import ImagePlot
 from ..plots.pointer import Edge
-from ..style import BLUE, ORANGE, PINK, WHITE
+from ..style import BLUE, ORANGE
 from ..text import Sentences
+from .close_up import HEIGHT, CloseUp, describe_sample, flag_marks
 
-LONGITUDE = "longitude (deg)"
-HEIGHT = 250  # pixels
-MOST_FLAG_MARKS = 2000
+Pair = tuple[float, float]
 
 
 class StackPanel(Panel):
-    """The data as loaded or as prepared, with the reconstructed drift and the residual beside them."""
+    """All the pulses with their profile, and a close-up beside its reconstructed drift and residual."""
 
     title = "Stack"
     help = (
         "Each row is one pulse, and drifting sub-pulses form slanted bands. Drag the orange lines to set the "
-        "on-pulse window and the white ones to set the pulse range, click a pulse to flag it, and use the "
-        "wheel to zoom."
+        "on-pulse window and the pulse range, click on the left to move the close-up, and click a pulse in "
+        "the close-up to flag or unflag it."
     )
 
     def build(self) -> Sequence[w.Widget]:
-        self._dragged: dict[str, tuple[float, float]] = {}  # what a drag shows before it is let go
-        self._compared: tuple[Any, ...] = (None, None)
-        self.data = ImagePlot(
+        self._dragged: dict[str, Pair] = {}  # what a drag shows before it is let go
+        self._profile = Kept(_mean_profile)
+        self._home: Pair = (0.0, 0.0)
+        self.close_up = CloseUp(self)
+        self.overview = ImagePlot(
             self,
-            LONGITUDE,
+            "longitude (deg)",
             "pulse number",
             "intensity",
+            title="All pulses",
             height=HEIGHT,
             below="profile",
-            on_click=self._toggle_flag,
-            readout=lambda x, y: f"pulse {round(y)}, longitude {x:.2f}°",
+            on_click=lambda _, pulse: self.close_up.centre_on(pulse),
+            readout=describe_sample,
         )
-        beside = partial(ImagePlot, self, LONGITUDE, None, "intensity", x=self.data.x, y=self.data.y)
-        self.model, self.residual = (
-            beside(title=title, height=HEIGHT + 29) for title in ("Reconstructed drift", "Residual")
-        )
-        self._plots = columns(self.data, self.model, self.residual)
         self.done = Sentences()
         self.view = Choice(
-            self,
-            "Show",
-            "The data as loaded, as they are analysed, or beside the drift that the envelopes describe",
-            {"prepared": "prepared", "as loaded": "raw", "drift and residual": "residual"},
+            self, "Show", "All pulses as they are analysed, or as they were loaded", ["prepared", "as loaded"]
         )
-        views = row(self.view, *self.data.scale_controls(), *self._preparation_controls())
-        return [row(*self._selection_controls()), views, self._plots, self.done]
+        scales = self.overview.scale_controls(self.close_up.data)
+        return [
+            row(*self._selection_controls()),
+            row(*self._preparation_controls(), self.view, *scales),
+            columns(self.overview, self.close_up.layout, shares=(1, 1.85)),
+            self.done,
+        ]
 
     def draw(self, analysis: Analysis) -> None:
-        stack, compare = analysis.stack, self.view.value == "residual"
-        image = analysis.raw if self.view.value == "raw" else stack
-        images = self._comparison(analysis) if compare else ()
-        window = self._dragged.get("on_pulse") or window_of(stack)
-        pulses = self._dragged.get("pulse_range") or _range_of(analysis)
-        longitude = image["longitude"].values
-        sides = [_on_axis(side, longitude) for side in window]
-        ends = [pulses[0] - 0.5, pulses[1] + 0.5]
-        whole = (float(analysis.raw["pulse"][0]) - 0.5, float(analysis.raw["pulse"][-1]) + 0.5)
-        home = (window[0] - 2, window[1] + 2) if compare and not self._dragged else self.data.x.home
-        self.data.title = "As loaded" if image is analysis.raw else "Prepared"
-        self.data.show(
+        stack = analysis.stack
+        image = stack if self.view.value == "prepared" else analysis.raw
+        longitude, numbers = image["longitude"].values, analysis.raw["pulse"].values
+        sides = [_on_axis(side, longitude) for side in self._dragged.get("on_pulse") or window_of(stack)]
+        first, last = self._dragged.get("pulse_range") or _range_of(analysis)
+        ends, margin = [first - 0.5, last + 0.5], 0.5 + 0.02 * numbers.size
+        frame = self.close_up.show(analysis)
+        self.overview.show(
             image,
-            Rule(x=sides, colour=ORANGE, style="solid", width=2, label="" if compare else "on-pulse window"),
-            Rule(y=ends, colour=WHITE, width=3),
-            _flag_marks(stack),
-            x_home=home if compare else None,
-            y_whole=whole,
+            Rule(x=sides, y=ends, colour=ORANGE, style="solid", width=2),
+            flag_marks(stack, labelled=True),
+            frame,
+            x_home=self._near_window(sides) if image is stack else None,
+            y_whole=(numbers[0] - margin, numbers[-1] + margin),
         )
-        self.data.below.show(
+        self.overview.below.show(
             Curve(longitude, self._profile(image), colour=BLUE),
             Rule(x=sides, colour=ORANGE, style="solid", width=2),
         )
-        self._set_edges(analysis, sides, ends)
-        self._show_comparison(images)
+        window = [Edge("x", side, partial(self._drag_window, analysis, i)) for i, side in enumerate(sides)]
+        pulses = [Edge("y", end, partial(self._drag_range, analysis, i)) for i, end in enumerate(ends)]
+        self.overview.edges, self.overview.below.edges = window + pulses, window
         self.done.show(" ".join(str(stack.attrs.get("preparation", "")).splitlines()))
 
     def _selection_controls(self) -> list[w.Widget]:
@@ -127,44 +122,17 @@ class StackPanel(Panel):
         )
         return [self.baseline, self.interference]
 
-    def _profile(self, image: xr.DataArray) -> xr.DataArray:
-        """The mean of the pulses, kept so that a drag does not work it out again."""
-        if getattr(self, "_profiled", (None,))[0] is not image:
-            mean = image.values.mean(axis=0, dtype=float)
-            self._profiled = (
-                image,
-                mean if np.isfinite(mean).all() else image.where(np.isfinite).mean("pulse"),
-            )
-        return self._profiled[1]
-
-    def _comparison(self, analysis: Analysis) -> tuple[xr.DataArray, ...]:
-        """The drift that the envelopes describe, and the data less that and the mean profile."""
-        if self._compared[0] is not analysis.envelopes:
-            drift = reconstruct(analysis.envelopes)
-            data = analysis.stack.sel(longitude=drift["longitude"])
-            self._compared = analysis.envelopes, (drift, data - analysis.envelopes["profile"] - drift)
-        return self._compared[1]
-
-    def _show_comparison(self, images: tuple[xr.DataArray, ...]) -> None:
-        shares = "minmax(0, 1.15fr) minmax(0, 1fr) minmax(0, 1fr)" if images else "100%"
-        self._plots.layout.grid_template_columns = shares
-        half = (self.data.levels.high - self.data.levels.low) / 2
-        for index, plot in enumerate((self.model, self.residual)):
-            set_class(plot, "sw-hidden", not images)
-            if images:
-                plot.show(images[index], limits=(-half, half))
-            else:
-                plot.clear()
-
-    def _set_edges(self, analysis: Analysis, sides: list[float], ends: list[float]) -> None:
-        window = [Edge("x", side, partial(self._drag_window, analysis, i)) for i, side in enumerate(sides)]
-        pulses = [Edge("y", end, partial(self._drag_range, analysis, i)) for i, end in enumerate(ends)]
-        self.data.edges, self.data.below.edges = window + pulses, window
+    def _near_window(self, sides: Sequence[float]) -> Pair:
+        """The longitudes shown unzoomed. They stay while they suit the window, so a drag moves nothing."""
+        (low, high), width = self._home, sides[1] - sides[0]
+        if not self._dragged and not (low < sides[0] and sides[1] < high and high - low < 8 * width):
+            self._home = sides[0] - width, sides[1] + width
+        return self._home
 
     def _drag_window(self, analysis: Analysis, index: int, value: float, _: object, finished: bool) -> None:
         window = list(window_of(analysis.stack))
         # The stack as loaded may show this edge a turn away from the prepared one.
-        window[index] += value - _on_axis(window[index], self.data.image["longitude"].values)
+        window[index] += value - _on_axis(window[index], self.overview.image["longitude"].values)
         low, high = sorted(window)
         high = max(high, low + 4 * bin_width_of(analysis.stack))
         self._drag("on_pulse", (round(low, 2), round(high, 2)), finished)
@@ -181,24 +149,13 @@ class StackPanel(Panel):
         if finished:
             self.state.update(**{setting: value})
 
-    def _toggle_flag(self, _: float, y: float) -> None:
-        stack, pulse = self.state.analysis.stack, round(y)
-        if pulse not in stack.indexes["pulse"]:
-            return
-        flag, unflag = set(self.state.flag), set(self.state.unflag)
-        if pulse in flag | unflag:
-            flag, unflag = flag - {pulse}, unflag - {pulse}
-        else:
-            (unflag if stack["flagged"].sel(pulse=pulse) else flag).add(pulse)
-        self.state.update(flag=tuple(sorted(flag)), unflag=tuple(sorted(unflag)))
 
-
-def _flag_marks(stack: xr.DataArray) -> Rule:
-    """A tick at the left edge for each flagged pulse, or for a sample of very many."""
-    flagged = stack["pulse"].values[flagged_pulses(stack)]
-    label = f"{flagged.size} flagged" if flagged.size else ""
-    shown = flagged[:: 1 + flagged.size // MOST_FLAG_MARKS]
-    return Rule(y=shown, colour=PINK, style="solid", width=2, label=label, length=0.04)
+def _mean_profile(image: xr.DataArray) -> np.ndarray:
+    mean = image.values.mean(axis=0, dtype=float)
+    if np.isfinite(mean).all():
+        return mean
+    finite = np.isfinite(image.values)
+    return image.values.sum(axis=0, dtype=float, where=finite) / np.maximum(finite.sum(axis=0), 1)
 
 
 def _range_of(analysis: Analysis) -> tuple[int, int]:

@@ -1,8 +1,11 @@
 """The start page: a simulated pulsar, a real example, a path or an upload."""
 
+import ast
+import inspect
 import os
 import tempfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -10,10 +13,12 @@ import ipywidgets as w
 
 from ...analysis import Analysis
 from ...carousel.simulator import PRESETS, simulate
+from ...data.examples import EXAMPLES, example
+from ...data.loading import load
 from ...data.stack import bin_width_of
 from ..controls import Check, Choice, Entry, Number, button
 from ..header import name_of
-from ..panel import Panel, row
+from ..panel import Panel, titled_row
 from ..sources import call, open_source
 from ..state import State
 from ..text import Sentences
@@ -32,70 +37,19 @@ class StartPanel(Panel):
     needs_data = False
 
     def build(self) -> Sequence[w.Widget]:
-        from ...data.examples import EXAMPLES
-
-        self.preset = Choice(
-            self, "", "The two pulsars that Edwards & Stappers (2002) simulate", list(PRESETS)
-        )
-        self.noise = Number(self, "Noise", "The rms of the noise; a sub-pulse peaks at 1", value=0.5)
-        self.example = Choice(self, "", "Public observations of drifting pulsars", list(EXAMPLES))
-        self.path = Entry(
-            self,
-            "",
-            "A file where the notebook runs, a pattern such as pulse_*.ar, or a saved analysis",
-            value="",
-        ).add_class("sw-wide")
-        self.path.field.placeholder = "path of a data file or a saved analysis"
-        self.upload = w.FileUpload(description="Choose a file", tooltip="A file on this computer")
-        self.upload.observe(
-            lambda change: change.new and self.attempt(self._take_upload, change.new[0]), "value"
-        )
-        self._uploaded: tuple[str, bytes] | None = None
-        self.again = button(
-            self, "Open again", "Read the upload again with the options below", self._open_upload
-        )
-        self.bin_width = Number(
-            self,
-            "Bin width (deg)",
-            "Needed for P2 if the file has no longitude scale",
-            optional=True,
-            empty="from file",
-        )
-        self.period = Number(
-            self,
-            "Period (s)",
-            "The rotation period; needed to fold a time series",
-            optional=True,
-            empty="from file",
-        )
-        self.transpose = Check(
-            self, "Transpose", "Tick if each column of the table, not each row, is a pulse"
-        )
         self.status = Sentences()
-        rows = {
-            "Simulation": [
-                self.preset,
-                self.noise,
-                button(self, "Simulate", "Show this model", self._simulate),
-            ],
-            "Real example": [
-                self.example,
-                button(self, "Fetch", "Download it once, and show it", self._fetch),
-            ],
-            "Path": [
-                self.path,
-                button(self, "Open", "Read the file with the options below", self._open_path),
-            ],
-            "Upload": [self.upload, self.again],
-            "Load options": [self.bin_width, self.period, self.transpose],
-        }
         return [
-            *(row(w.Label(name).add_class("sw-lead"), *parts) for name, parts in rows.items()),
+            titled_row("Simulation", *self._simulation_controls()),
+            titled_row("Real example", *self._example_controls()),
+            titled_row("Path", *self._path_controls()),
+            titled_row("Upload", *self._upload_controls()),
+            titled_row("Load options", *self._option_controls()),
             self.status,
         ]
 
     def draw(self, analysis: Analysis | None) -> None:
         self.again.disabled = self._uploaded is None
+        self.about.value = EXAMPLES[self.example.value].description
         if analysis is not None:
             raw = analysis.raw
             pulses, bins = raw.shape
@@ -103,32 +57,68 @@ class StartPanel(Panel):
             size = f"{pulses:,} pulses of {bins:,} bins, each {bin_width_of(raw):.4g}° wide{period}"
             self.status.show(f"Open now: {name_of(analysis)}, {size}.", str(raw.attrs.get("credit", "")))
 
+    def _simulation_controls(self) -> list[w.Widget]:
+        self.preset = Choice(self, "", "The pulsars that Edwards & Stappers (2002) simulate", list(PRESETS))
+        self.noise = Number(self, "Noise", "The rms of the noise; a sub-pulse peaks at 1", value=0.5)
+        return [self.preset, self.noise, button(self, "Simulate", "Show this model", self._simulate)]
+
+    def _example_controls(self) -> list[w.Widget]:
+        self.example = Choice(self, "", "Public observations of drifting pulsars", list(EXAMPLES))
+        self.about = w.Label()
+        return [self.example, button(self, "Fetch", "Download it once and show it", self._fetch), self.about]
+
+    def _path_controls(self) -> list[w.Widget]:
+        tip = "A file where the notebook runs, a pattern such as pulse_*.ar, or a saved analysis"
+        self.path = Entry(self, "", tip, value="", parse=str, empty="a data file or a saved analysis")
+        self.path.field.continuous_update = True
+        go = button(self, "Open", "Read the file with the options below", self._open_path)
+        self.path.field.on_msg(lambda _, message, __: message["event"] == "submit" and go.click())
+        return [self.path.add_class("sw-wide"), go]
+
+    def _upload_controls(self) -> list[w.Widget]:
+        self._uploaded: tuple[str, bytes] | None = None
+        self.upload = w.FileUpload(description="Choose a file", tooltip="A file on this computer")
+        self.upload.observe(lambda change: self.attempt(self._take_upload, change.new), "value")
+        self.again = button(self, "Open again", "Read the upload with the options below", self._open_upload)
+        return [self.upload, self.again]
+
+    def _option_controls(self) -> list[w.Widget]:
+        number = partial(Number, self, optional=True, empty="from file")
+        self.bin_width = number("Bin width (deg)", "Needed for P2 if the file has no longitude scale")
+        self.period = number("Period (s)", "The rotation period; needed to fold a time series")
+        self.transpose = Check(self, "Transpose", "Tick if each column, not each row, is a pulse")
+        tip = "Further keywords of sw.load, such as those that an error message names"
+        self.more = Entry(self, "More", tip, value="", empty='stokes="V", band=(300, 350)')
+        return [self.bin_width, self.period, self.transpose, self.more.add_class("sw-wide")]
+
     def _options(self) -> dict[str, Any]:
-        return {name: getattr(self, name).value for name in ("bin_width", "period", "transpose")}
+        named = {name: getattr(self, name).value for name in ("bin_width", "period", "transpose")}
+        return {**named, **_read_keywords(self.more.value)}
 
     def _simulate(self) -> None:
         self.state.open(simulate(self.preset.value, noise=self.noise.value, seed=SEED))
 
     def _fetch(self) -> None:
-        from ...data.examples import example
-
         self.state.open(example(self.example.value), call("example", self.example.value))
 
     def _open_path(self) -> None:
-        path = self.path.field.value.strip().strip("\"'")
+        path = self.path.value.strip().strip("\"'")
         if not path:
             raise ValueError("Type the path of a file first.")
         open_source(self.state, path, **self._options())
 
-    def _take_upload(self, file: Any) -> None:
-        self._uploaded = file["name"], bytes(file["content"])
+    def _take_upload(self, files: Sequence[Any]) -> None:
+        if not files:
+            return
+        self._uploaded = files[0]["name"], bytes(files[0]["content"])
         self.upload.value = ()  # so that the same file can be chosen twice
         self.again.disabled = False
         with self.state.scheduler.working():
             self._open_upload()
 
     def _open_upload(self) -> None:
-        assert self._uploaded is not None
+        if self._uploaded is None:
+            raise ValueError("Choose a file to upload first.")
         name, content = self._uploaded
         name = PurePosixPath(name.replace("\\", "/")).name.strip(".") or "upload"
         scratch = State()
@@ -143,3 +133,18 @@ class StartPanel(Panel):
         if analysis.raw.attrs.get("file") == str(path):
             analysis = Analysis(analysis.raw.assign_attrs(file=name), analysis.settings)
         self.state.open(analysis)
+
+
+def _read_keywords(text: str) -> dict[str, Any]:
+    """Keywords of `load` with literal values. Nothing is run."""
+    try:
+        written = ast.parse(f"load({text})", mode="eval").body
+        if not (isinstance(written, ast.Call) and isinstance(written.func, ast.Name)) or written.args:
+            raise SyntaxError(text)
+        keywords = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in written.keywords}
+    except (SyntaxError, ValueError, TypeError):
+        raise ValueError(f'Write more options as in dtype="int8", sample_time=0.002, not {text!r}.') from None
+    known = list(inspect.signature(load).parameters)[1:]
+    if unknown := sorted(set(keywords) - set(known)):
+        raise ValueError(f"There is no load option {unknown[0]!r}. The options are {', '.join(known)}.")
+    return keywords

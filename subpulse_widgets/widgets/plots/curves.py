@@ -56,6 +56,17 @@ class Rule:
         return Curve(x, y, colour=self.colour, style=self.style, width=self.width, fit=False)
 
 
+class Sights(Rule):
+    """Four short lines that point at one place (x, y) and leave it uncovered."""
+
+    def across(self, x_range: tuple[float, float], y_range: tuple[float, float]) -> Curve:
+        """The lines as one curve, sized to these ranges."""
+        arms, level = np.array([-0.08, -0.04, np.nan, 0.04, 0.08, np.nan]), np.zeros(6)
+        x = self.x + np.append(arms, level) * (x_range[1] - x_range[0])
+        y = self.y + np.append(level, arms) * (y_range[1] - y_range[0])
+        return Curve(x, y, colour=self.colour, style=self.style, width=self.width, fit=False)
+
+
 def floats(values: Any) -> Floats:
     """A flat array of floats, with NaN for whatever is not finite."""
     array = np.asarray(values, dtype=float).ravel()

@@ -1,7 +1,6 @@
 """An image with a colour bar, and optional side plots that zoom with it."""
 
 import math
-from html import escape
 from typing import Any
 
 import bqplot as bq
@@ -11,14 +10,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..controls import Choice, Number
-from ..panel import Panel
+from ..panel import Panel, set_class
+from .colour_bar import colour_bar
 from .curves import Curve, Rule
 from .lines import LinePlot, Range
 from .plot import Plot
-from .raster import SCALES, Levels, palette, png, shrink
+from .raster import SCALES, Levels, png, shrink
 from .viewport import Viewport
 
-BAR_WIDTH, SIDE_WIDTH, BELOW_HEIGHT = 58, 84, 104  # pixels
+BAR_WIDTH, SIDE_WIDTH, BELOW_HEIGHT = 52, 84, 104  # pixels
 MOST_COLUMNS = 640
 CLIPPED = 0.5  # per cent of pixels beyond each end of the automatic colour bar
 
@@ -28,7 +28,8 @@ class ImagePlot(Plot):
 
     Only the visible part is sent, reduced to the screen's size by the mean, or with `peaks` (for spectra)
     by the maximum. `below` and `beside` name the value axes of side plots, which are then the `LinePlot`s
-    `self.below` and `self.beside`. `square` suits maps. Other options are those of `Plot`.
+    `self.below` and `self.beside`. `square` suits maps. A `colour_label` of None leaves the colour bar to a
+    neighbour. Other options are those of `Plot`.
     """
 
     def __init__(
@@ -36,7 +37,7 @@ class ImagePlot(Plot):
         panel: Panel,
         x_label: str,
         y_label: str | None,
-        colour_label: str,
+        colour_label: str | None,
         *,
         peaks: bool = False,
         scale: str = "linear",
@@ -48,7 +49,7 @@ class ImagePlot(Plot):
         **options: Any,
     ) -> None:
         super().__init__(panel, None if below else x_label, y_label, height=height, **options)
-        self.add_class("sw-image")
+        set_class(self, "sw-image", colour_label is not None)
         self.colour_label, self.scale, self.saturation = colour_label, scale, None
         self.image: xr.DataArray | None = None
         self.levels = Levels(0, 1)
@@ -91,10 +92,6 @@ class ImagePlot(Plot):
                 self.viewports[axis].least = 4 * step
                 self.viewports[axis].cover(*(whole or self._ends[axis]), home)
         self.paint()
-
-    def clear(self) -> None:
-        """Let go of the image of a plot that is hidden."""
-        self.image, self._reduced_from = None, (None,)
 
     def scale_controls(self, *others: "ImagePlot") -> tuple[Choice, Number]:
         """Controls for the colour scale and saturation, of this image and the others."""
@@ -146,7 +143,10 @@ class ImagePlot(Plot):
                 self._buffers.reverse()
                 self._buffers[0].value = png(self._pixels, self.levels, self._colours)
                 self._mark.image, self._sent = self._buffers[0], self.levels
-        self._bar.value = self._colour_bar()
+        if self.colour_label is not None:
+            self._bar.value = colour_bar(
+                self.levels, self._colours, self.colour_label, self.figure.fig_margin
+            )
         self._paint_curves(self._reduced(self.x, self.y))
 
     def _finite(self) -> NDArray[np.floating]:
@@ -171,26 +171,14 @@ class ImagePlot(Plot):
             low = 0.0
         return Levels(low, high if high - low > 1e-30 else low + max(abs(low), 1.0), self.scale)
 
-    def _colour_bar(self) -> str:
-        stops = ",".join(f"rgb({r},{g},{b})" for r, g, b in palette(self._colours)[::17])
-        largest = max(abs(self.levels.low), abs(self.levels.high))
-        power = 0 if 0.1 <= largest < 1000 else math.floor(math.log10(largest))
-        marks = "".join(
-            f'<span style="bottom:{part:.0%}">{_short(self.levels.value_at(part) / 10.0**power)}</span>'
-            for part in (0, 0.25, 0.5, 0.75, 1)
-        )
-        label = escape(self.colour_label) + (f" × 10<sup>{power}</sup>" if power else "")
-        margin = self.figure.fig_margin
-        place = f"top:{margin['top']}px;bottom:{margin['bottom']}px;background:linear-gradient(0deg,{stops})"
-        return f'<div class="sw-bar" style="{place}">{marks}<div>{label}</div></div>'
-
     def _arrange(
         self, x_label: str, y_label: str | None, below: str | None, beside: str | None, square: bool
     ) -> None:
         margin = self.figure.fig_margin
         side = self.height - margin["top"] - margin["bottom"] + margin["left"] + margin["right"]
+        bar = 0 if self.colour_label is None else BAR_WIDTH
         first = f"{side}px" if square else "minmax(0, 1fr)"
-        self.layout.grid_template_columns = f"{first} {SIDE_WIDTH if beside else 0}px {BAR_WIDTH}px"
+        self.layout.grid_template_columns = f"{first} {SIDE_WIDTH if beside else 0}px {bar}px"
         self.layout.grid_template_areas = '"caption caption caption" "figure beside bar" "below beside ."'
         if below:
             label = None if y_label is None else below
@@ -212,7 +200,3 @@ def _visible_cells(viewport: Viewport, ends: Range, size: int) -> tuple[slice, R
     first = min(max(math.floor((viewport.view[0] - start) / step + 1e-6), 0), size - 1)
     last = min(max(math.ceil((viewport.view[1] - start) / step - 1e-6), first + 1), size)
     return slice(first, last), (start + first * step, start + last * step)
-
-
-def _short(value: float) -> str:
-    return f"{value:.0f}" if abs(value) >= 10 else f"{round(value, 3) + 0.0:.2g}"

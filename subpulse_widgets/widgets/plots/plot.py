@@ -48,6 +48,7 @@ class Plot(w.GridBox):
         self.edges: Sequence[Edge] = ()
         self.curves: Sequence[Curve | Rule] = ()
         self.title, self.height = title, height
+        self.x_ticks = 6 if y_label is not None else 3  # the most; a narrow plot needs fewer
         self._readout = readout or (lambda x, y: f"{x:.5g}, {y:.4g}")
         self._hovered: tuple[float, float] | None = None
         self._marks: list[bq.Lines] = []
@@ -117,7 +118,7 @@ class Plot(w.GridBox):
 
     def _paint_frame(self) -> None:
         """Send the ranges, the ticks and the caption."""
-        most = {"x": 3 if self.axes["y"].tick_style else 6, "y": max(self.height / 45, 2.5)}
+        most = {"x": self.x_ticks, "y": max(self.height / 45, 2.5)}
         for name, viewport in self.viewports.items():
             viewport.send()
             _assign(self.axes[name], "tick_values", ticks(*viewport.view, most[name]))

@@ -30,12 +30,6 @@ class Levels:
             return np.log1p(linear * LOG_RANGE) / math.log1p(LOG_RANGE)
         return np.sqrt(linear) if self.scale == "root" else linear
 
-    def value_at(self, fraction: float) -> float:
-        """The value that lies this far up the colour bar."""
-        logarithmic = math.expm1(fraction * math.log1p(LOG_RANGE)) / LOG_RANGE
-        linear = {"linear": fraction, "root": fraction**2, "log": logarithmic}[self.scale]
-        return self.low + linear * (self.high - self.low)
-
 
 def shrink(values: NDArray[np.floating], most: tuple[int, int], peaks: bool) -> NDArray[np.floating]:
     """At most `most` rows and columns, each the mean of its block, or with `peaks` its maximum."""
