@@ -53,10 +53,14 @@ def track_line(track: xr.Dataset) -> NDArray[np.float64]:
     return phase
 
 
-def two_cycles(fold: xr.DataArray) -> xr.DataArray:
-    """A fold round the pulse, repeated so that no drift band is cut in two."""
-    fold = around_pulse(fold)
-    return xr.concat([fold, fold.assign_coords(phase=fold["phase"] + 1)], "phase")
+def both_folds(result: Analysis) -> tuple[xr.DataArray, xr.DataArray, tuple[float, float]]:
+    """The fixed and tracked folds, each repeated so that no drift band is cut, and their common range."""
+    fixed, tracked = (
+        xr.concat([fold, fold.assign_coords(phase=fold["phase"] + 1)], "phase")
+        for fold in map(around_pulse, (result.fixed_fold, result.tracked_fold))
+    )
+    values = np.concatenate([fixed.values, tracked.values])
+    return fixed, tracked, (float(np.nanmin(values)), float(np.nanmax(values)))
 
 
 class EnergyView(NamedTuple):

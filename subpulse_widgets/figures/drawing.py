@@ -114,6 +114,7 @@ def legend_above(axes: Axes, **style: Any) -> None:
 
 def say(axes: Axes, message: str) -> None:
     """Explain an empty panel."""
+    axes.set_yticks([])
     axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", va="center", color=GREY)
 
 

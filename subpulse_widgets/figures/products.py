@@ -4,7 +4,7 @@ import numpy as np
 
 from ..analysis import Analysis
 from ..data.stack import notes_of
-from ..views import describe_nulls, energy_view, nu_l_reach, nu_t_reach, power_ceiling, track_line, two_cycles
+from ..views import both_folds, describe_nulls, energy_view, nu_l_reach, nu_t_reach, power_ceiling, track_line
 from .drawing import (
     BLUE,
     GREY,
@@ -26,13 +26,12 @@ from .drawing import (
 
 def draw_fold(page: Page, result: Analysis) -> list[str]:
     """Fill the page and return the warnings to print under it."""
-    fixed, tracked, track = two_cycles(result.fixed_fold), two_cycles(result.tracked_fold), result.phase_track
+    (fixed, tracked, limits), track = both_folds(result), result.phase_track
     page.set_size_inches(WIDTH, 3.6)
     axes = page.subplots(1, 3, sharex=True)
-    low, high = (float(end([fixed.values, tracked.values])) for end in (np.nanmin, np.nanmax))
     titles = (f"Fixed $P_3$ = {fixed.attrs['p3']:.4g} periods", "Following the time envelope")
     for panel, fold, title in zip(axes, (fixed, tracked), titles, strict=False):
-        image = draw_image(panel, fold, low, high)
+        image = draw_image(panel, fold, *limits)
         panel.set(xlabel=LONGITUDE, title=title)
     axes[0].set_ylabel("Drift phase (cycles)")
     axes[1].tick_params(labelleft=False)

@@ -73,7 +73,8 @@ def _on_and_off(stack: xr.DataArray) -> tuple[NDArray[np.float64], NDArray[np.fl
     width, count = window.shape[1], int(quiet.sum())
     on = window.sum(axis=1, dtype=np.float64)
     if count < _FEWEST_OFF_PULSE_BINS:
-        return on, np.full(on.size, np.nan)
+        # A baseline taken from the window itself has removed the energy, so it is put back.
+        return on + width * stack["baseline"].values, np.full(on.size, np.nan)
     total = values.sum(axis=1, dtype=np.float64, where=quiet)
     mock = values[:, quiet_run(quiet, min(width, count // 2))]
     part, rest = mock.shape[1], count - mock.shape[1]

@@ -9,7 +9,6 @@ from scipy.special import expit, logit
 
 # The log-likelihood by which runs must beat independent pulses.
 _LEAST_EVIDENCE = 5.0
-_MOST_PULSES_FITTED = 8192
 
 
 class Runs(NamedTuple):
@@ -21,16 +20,15 @@ class Runs(NamedTuple):
 
 def find_runs(odds: NDArray[np.float64], fraction: float) -> Runs | None:
     """Fit a chain to each pulse's likelihood as a null over that as a burst; None if nulls do not cluster."""
-    sample = odds[:_MOST_PULSES_FITTED]
     start = logit(np.clip(fraction, 0.02, 0.98))
     best = minimize(
-        lambda logits: -_log_likelihood(sample, *expit(logits)),
+        lambda logits: -_log_likelihood(odds, *expit(logits)),
         [start, 2.0],
         bounds=[(-9, 9), (-6, np.log(odds.size))],
         options={"ftol": 1e-6},
     )
     trials = np.append(np.linspace(0, 1, 51)[:-1], [fraction, expit(best.x[0])])
-    independent = np.log1p(trials[:, None] * (sample - 1)).sum(axis=1).max()
+    independent = max(np.log1p(trial * (odds - 1)).sum() for trial in trials)
     if -best.fun - independent < _LEAST_EVIDENCE:
         return None
     share, memory = expit(best.x)
@@ -41,9 +39,19 @@ def find_runs(odds: NDArray[np.float64], fraction: float) -> Runs | None:
 
 
 def _log_likelihood(odds: NDArray[np.float64], share: float, memory: float) -> float:
-    """Relative to a pulsar that never nulls."""
-    prior = _prior_odds(odds, share, memory)
-    return float(np.sum(np.log1p(prior * odds) - np.log1p(prior)))
+    """Relative to a pulsar that never nulls: a product of one 2 x 2 matrix a pulse, taken in pairs."""
+    steady = np.array([1 - share, share])
+    transition = memory * np.eye(2) + (1 - memory) * steady
+    matrices, logarithm = transition[..., None] * np.stack([np.ones_like(odds), odds]), 0.0
+    while matrices.shape[2] > 1:
+        if matrices.shape[2] % 2:
+            matrices = np.dstack([matrices, np.eye(2)])
+        early, late = matrices[..., ::2], matrices[..., 1::2]
+        matrices = early[:, :1] * late[0] + early[:, 1:] * late[1]
+        sizes = matrices.sum(axis=(0, 1))
+        matrices /= sizes
+        logarithm += np.log(sizes).sum()
+    return float(logarithm + np.log(steady @ matrices[..., 0].sum(axis=1)))
 
 
 def _prior_odds(odds: NDArray[np.float64], share: float, memory: float) -> NDArray[np.float64]:

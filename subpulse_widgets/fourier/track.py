@@ -16,7 +16,7 @@ from .background import product_attrs
 from .blocks import Batch, block_length_of, map_spans
 from .folding import cycle_length
 
-_SIGNIFICANT_SIGMAS = 3
+_SIGNIFICANT_SIGMAS = 3.5
 # How far the strongest pattern must stand above the strongest that noise alone would make.
 _NOISE_MARGIN = 1.25
 

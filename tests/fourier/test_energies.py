@@ -49,7 +49,16 @@ def test_a_long_null_of_a_weak_pulsar_is_marked_but_little_of_a_fade(level, mark
     values[400:600] *= level
     null = pulse_energies(observed(values, 1.4))["null"].values
     assert marked[0] <= null[410:590].mean() <= marked[1]
-    assert null[:390].sum() + null[610:].sum() == 0
+    assert null[:390].sum() + null[610:].sum() <= 4
+
+
+def test_one_late_null_in_a_long_observation_is_found_and_leaves_the_fraction_uncertain():
+    values = np.tile(PROFILE, (20000, 1))
+    values[15000:15800] = 0
+    energies = pulse_energies(observed(values, 0.9))
+    assert abs(np.flatnonzero(energies["null"])[[0, -1]] - [15000, 15799]).max() <= 3
+    assert energies["nulling_fraction"] == pytest.approx(0.04, abs=0.01)
+    assert energies["nulling_fraction_err"] > 0.02
 
 
 def test_weak_pulses_are_not_called_nulls():

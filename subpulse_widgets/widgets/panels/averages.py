@@ -1,6 +1,7 @@
 """The block-averaged LRFS and 2DFS, with the modulation index and the phase track."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import ipywidgets as w
 import xarray as xr
@@ -22,6 +23,7 @@ LONGITUDE = "longitude (deg)"
 NU_T = "P1/P3 (cycles per period)"
 NU_L = "P1/P2 (cycles per period)"
 LONGEST_ON_SLIDER = 4096
+DOTS: dict[str, Any] = {"colour": BLUE, "style": "dots", "width": 3}
 
 
 class AveragesPanel(Panel):
@@ -44,12 +46,12 @@ class AveragesPanel(Panel):
             whole=True,
             automatic=lambda analysis: analysis.averaged_spectra.attrs["block_length"],
         )
-        style = {"peaks": True, "scale": "root", "height": 225}
+        style: dict[str, Any] = {"peaks": True, "height": 240}
         self.lrfs = ImagePlot(self, LONGITUDE, NU_T, "power", title="LRFS", readout=_describe_lrfs, **style)
         self.twodfs = ImagePlot(
             self,
             NU_L,
-            None,
+            NU_T,
             "power",
             title="2DFS",
             y=self.lrfs.y,
@@ -57,9 +59,9 @@ class AveragesPanel(Panel):
             readout=describe_signed,
             **style,
         )
-        self.profile = LinePlot(self, LONGITUDE, "peak = 1", title="", height=150, x=self.lrfs.x)
-        self.index = LinePlot(self, LONGITUDE, "index", title="Modulation index", height=150, x=self.lrfs.x)
-        self.track = LinePlot(self, LONGITUDE, "phase (deg)", title="Phase track", height=150, x=self.lrfs.x)
+        self.profile = LinePlot(self, LONGITUDE, "intensity (peak = 1)", title="", height=160, x=self.lrfs.x)
+        self.index = LinePlot(self, LONGITUDE, "index", title="Modulation index", height=160, x=self.lrfs.x)
+        self.track = LinePlot(self, LONGITUDE, "phase (deg)", title="Phase track", height=160, x=self.lrfs.x)
         self.notes = Sentences()
         return [
             row(self.block_length, *self.lrfs.scale_controls(self.twodfs)),
@@ -88,11 +90,11 @@ class AveragesPanel(Panel):
         deviation, error = shown["standard_deviation"] / peak, shown["standard_deviation_err"] / peak
         self.profile.show(
             Curve(longitude, spectra["profile"] / peak, colour=INK, label="profile"),
-            Curve(longitude, deviation, error, colour=BLUE, label="standard deviation"),
+            Curve(longitude, deviation, error, label="standard deviation", **DOTS),
         )
-        index = Curve(longitude, shown["modulation_index"], shown["modulation_index_err"], colour=BLUE)
+        index = Curve(longitude, shown["modulation_index"], shown["modulation_index_err"], **DOTS)
         self.index.show(index, Rule(y=0, colour=GREY))
-        self.track.show(Curve(track["longitude"], track_line(track), track["phase_err"], colour=BLUE))
+        self.track.show(Curve(track["longitude"], track_line(track), track["phase_err"], **DOTS))
         empty = (
             [] if spectra["significant"].any() else ["No longitude varies significantly more than the noise."]
         )

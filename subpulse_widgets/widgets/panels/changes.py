@@ -1,6 +1,7 @@
 """What changes with time: the sliding spectra, the pulse energies and the nulls."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import ipywidgets as w
 import numpy as np
@@ -11,7 +12,7 @@ from ...views import describe_nulls, energy_view, nu_l_reach, nu_t_reach
 from ..controls import Number
 from ..panel import Panel, columns, row
 from ..plots.curves import Curve, Rule
-from ..plots.image import ImagePlot
+from ..plots.image import BAR_WIDTH, ImagePlot
 from ..plots.lines import LinePlot
 from ..style import BLUE, GREY, ORANGE, WHITE
 from ..text import Sentences
@@ -41,12 +42,11 @@ class ChangesPanel(Panel):
             whole=True,
             automatic=lambda analysis: analysis.sliding_spectra.attrs["length"],
         )
-        style = {"peaks": True, "scale": "root", "height": 215}
-        self.p3_map = ImagePlot(self, PULSE, NU_T, "power", title="Sliding P3", readout=_describe_p3, **style)
-        self.p2_map = ImagePlot(
-            self, PULSE, NU_L, "power", title="Sliding P2", x=self.p3_map.x, readout=_describe_p2, **style
-        )
         self.energy = LinePlot(self, PULSE, "energy", title="Energy", height=150)
+        self.energy.layout.margin = f"0 {BAR_WIDTH}px 0 0"  # to line up with the map above
+        style: dict[str, Any] = {"peaks": True, "height": 215, "x": self.energy.x}
+        self.p3_map = ImagePlot(self, PULSE, NU_T, "power", title="Sliding P3", readout=_describe_p3, **style)
+        self.p2_map = ImagePlot(self, PULSE, NU_L, "power", title="Sliding P2", readout=_describe_p2, **style)
         self.histogram = LinePlot(self, "energy", "pulses", title="Distribution", height=150)
         self.nulls = Sentences()
         return [
@@ -61,9 +61,6 @@ class ChangesPanel(Panel):
         view, pulse, null = energy_view(energies), energies["pulse"].values, energies["null"].values
 
         self.length.set_span(SHORTEST_BLOCK, min(pulse.size, LONGEST_ON_SLIDER))
-        show_power(self.p3_map, maps["p3_map"].T, analysis, y_home=nu_t_reach(analysis.drift))
-        zero = Rule(y=0, colour=WHITE, style="dotted")
-        self.p2_map.show(maps["p2_map"].T, zero, y_home=nu_l_reach(analysis, maps["nu_l"]))
         self.energy.set_labels(y=f"energy ({view.unit})")
         self.energy.show(
             Curve(pulse, view.off, colour=GREY, style="dots", width=2, label="off pulse"),
@@ -72,6 +69,9 @@ class ChangesPanel(Panel):
             ),
             Curve(pulse, np.where(null, view.on, np.nan), colour=ORANGE, style="dots", width=3, label="null"),
         )
+        show_power(self.p3_map, maps["p3_map"].T, analysis, y_home=nu_t_reach(analysis.drift))
+        zero = Rule(y=0, colour=WHITE, style="dotted")
+        self.p2_map.show(maps["p2_map"].T, zero, y_home=nu_l_reach(analysis, maps["nu_l"]))
         steps = np.repeat(view.edges, 2)
         off, on = (np.pad(np.repeat(counts, 2), 1) for counts in (view.off_counts, view.on_counts))
         self.histogram.set_labels(x=f"energy ({view.unit})")

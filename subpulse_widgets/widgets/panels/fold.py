@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import ipywidgets as w
-import numpy as np
 
 from ...analysis import Analysis
-from ...views import two_cycles
+from ...views import both_folds
 from ..controls import Number
 from ..panel import Panel, columns, row
 from ..plots.image import ImagePlot
@@ -52,9 +51,7 @@ class FoldPanel(Panel):
         return [row(self.bins, self.filter, self.width), columns(self.fixed, self.tracked), self.notes]
 
     def draw(self, analysis: Analysis) -> None:
-        fixed, tracked = two_cycles(analysis.fixed_fold), two_cycles(analysis.tracked_fold)
-        both = [fixed.values, tracked.values]
-        limits = float(np.nanmin(both)), float(np.nanmax(both))
+        fixed, tracked, limits = both_folds(analysis)
         self.fixed.title = f"Fixed P3 = {fixed.attrs['p3']:.5g} periods"
         self.fixed.show(fixed, limits=limits)
         self.tracked.show(tracked, limits=limits)
