@@ -21,10 +21,10 @@ _CURVES = {
     "modulation": ("averaged_spectra", "longitude"),
     "energies": ("energies", "pulse"),
 }
-CSV_KINDS = ("features", *_CURVES)
+CSV_KINDS = ("table", *_CURVES)
 
 
-def to_csv(result: "Analysis", path: str | os.PathLike[str], what: str = "features") -> None:
+def to_csv(result: "Analysis", path: str | os.PathLike[str], what: str = "table") -> None:
     """Write one of CSV_KINDS: the table of drift, features and components, or a curve.
 
     Complex values become columns of real part, imaginary part, amplitude and phase in degrees.
@@ -34,7 +34,7 @@ def to_csv(result: "Analysis", path: str | os.PathLike[str], what: str = "featur
 
 def table_of(result: "Analysis", what: str) -> pd.DataFrame:
     """The columns that `to_csv` writes."""
-    if one_of("what", what, CSV_KINDS) == "features":
+    if one_of("what", what, CSV_KINDS) == "table":
         table = result.table()
         return table.reset_index(drop=table.index.name is None)
     product, axis = _CURVES[what]

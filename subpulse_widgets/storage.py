@@ -55,7 +55,9 @@ def save(result: Analysis, path: str | os.PathLike[str]) -> None:
     checksums = {name: {"fletcher32": True} for name, v in contents.variables.items() if _is_numeric_array(v)}
     # HDF5 can crash the process when the disk fills, so it writes to memory and Python to the disk.
     image = io.BytesIO()
-    contents.to_netcdf(image, engine="h5netcdf", encoding=checksums)
+    # to_netcdf would take a cluster-wide lock wherever dask runs; this buffer is ours alone.
+    with xr.backends.H5NetCDFStore.open(image, mode="w", lock=False) as store:
+        contents.dump_to_store(store, encoding=checksums)
     with replacing(path) as draft:
         draft.write_bytes(image.getbuffer())
 

@@ -36,7 +36,7 @@ def test_the_exported_envelopes_rebuild_the_drift(result, tmp_path):
 
 
 def test_tables_keep_every_digit(result, tmp_path):
-    table = exported(result, tmp_path, "features")
+    table = exported(result, tmp_path, "table")
     assert len(table) == len(result.table())
     assert (table["p3"][0], table["direction"][0]) == (pytest.approx(result.drift.p3, rel=1e-12), "earlier")
     assert_same(exported(result, tmp_path, "energies")["on"], result.energies["on"])
