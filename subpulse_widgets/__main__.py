@@ -1,0 +1,7 @@
+"""`python -m subpulse_widgets` is the command `subpulse-widgets`."""
+
+import sys
+
+from .cli import main
+
+sys.exit(main())

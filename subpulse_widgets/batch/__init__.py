@@ -1,0 +1,5 @@
+"""Analyse many files on a dask cluster."""
+
+from .surveying import survey
+
+__all__ = ["survey"]

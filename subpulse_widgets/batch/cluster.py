@@ -1,0 +1,121 @@
+"""Run jobs on dask.distributed, and start a private local cluster for those who have none."""
+
+import logging
+import os
+import secrets
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+import dask
+import dask.system
+import distributed
+import distributed.system
+
+from .jobs import Job
+from .rows import Row
+
+LOOPBACK = "127.0.0.1"
+KILLED = (
+    "The worker died each time it analysed this file, most likely for lack of memory. "
+    "Try fewer workers, or the file alone with analyse()."
+)
+_LOCAL_CONFIG = {
+    "distributed.scheduler.allowed-failures": 0,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    # Workers hold only rows, so pausing or spilling frees nothing and could stall them for good.
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+}
+
+
+def run_jobs(client: distributed.Client, jobs: Sequence[Job], finish: Callable[[Job, Row], None]) -> None:
+    """Call `finish` once for each job, as its row arrives.
+
+    dask blames a worker's death on every task that the worker held, so each suspect gets
+    another try with no other file about.
+    """
+    for suspect in _run_together(client, jobs, finish):
+        if _run_together(client, [suspect], finish):
+            finish(suspect, {"error": KILLED})
+
+
+def _run_together(
+    client: distributed.Client, jobs: Sequence[Job], finish: Callable[[Job, Row], None]
+) -> list[Job]:
+    """Run the jobs, and return those whose workers died."""
+    run = secrets.token_hex(8)
+    keys = [f"survey-{run}{number:08x}" for number in range(len(jobs))]
+    waiting = dict(zip(client.map(Job.run, jobs, key=keys), jobs, strict=True))
+    suspects = []
+    try:
+        for future in distributed.as_completed(list(waiting), loop=client.loop):
+            try:
+                row = future.result()
+            except distributed.KilledWorker:
+                suspects.append(waiting[future])
+            else:
+                finish(waiting[future], row)
+            del waiting[future]
+            future.release()
+    finally:
+        for future in waiting:
+            future.release()
+    return suspects
+
+
+@contextmanager
+def local_client(workers: int | None, files: int) -> Iterator[distributed.Client]:
+    """Single-threaded worker processes, by default one a core, that share the machine's memory equally."""
+    count = min(workers or dask.system.CPU_COUNT, files)
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+        stack.enter_context(_environment_kept())
+        stack.enter_context(_script_hidden())
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        cluster = distributed.LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            memory_limit=distributed.system.MEMORY_LIMIT // count,
+            host=LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+            local_directory=scratch,
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Keep new workers from running the user's script again, which they do to find its functions.
+
+    They need none of them, and so a script needs no `if __name__ == "__main__"`.
+    """
+    script = vars(sys.modules["__main__"])
+    origin: dict[str, object] = {
+        name: script.pop(name) for name in ("__file__", "__spec__") if name in script
+    }
+    script["__spec__"] = None
+    try:
+        yield
+    finally:
+        script.update(origin)
+
+
+@contextmanager
+def _environment_kept() -> Iterator[None]:
+    """dask sets its workers' limits on threads in this process's environment; take them back."""
+    names = [*dask.config.get("distributed.nanny.pre-spawn-environ", {}), "PYTHONHASHSEED"]
+    before = {name: os.environ[name] for name in names if name in os.environ}
+    try:
+        yield
+    finally:
+        for name in names:
+            os.environ.pop(name, None)
+        os.environ.update(before)

@@ -1,0 +1,117 @@
+"""The survey's table: from a file and its options to a row, and from a row back to the analysis."""
+
+import dataclasses
+import inspect
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..analysis import Analysis, analyse
+from ..data.errors import DataError, positive_number
+from ..data.loading import load
+from ..data.stack import flagged_pulses
+from ..fourier.drift import Drift, probability_text, with_error
+from ..settings import Settings
+from ..storage import open_analysis
+
+Row = dict[str, Any]
+
+LOAD_OPTIONS = tuple(name for name in inspect.signature(load).parameters if name != "source")
+_DRIFT_FIELDS = dataclasses.fields(Drift)
+_COUNTS = ("pulses", "flagged", "features")
+_COLUMNS = (
+    "path",
+    "source",
+    "error",
+    *(field.name for field in _DRIFT_FIELDS),
+    *_COUNTS,
+    "notes",
+    "analysis",
+    "figure",
+    "absolute_path",
+    "options",
+)
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Raise for a misspelt name or a setting out of range, before any file is read."""
+    known = [*LOAD_OPTIONS, *(field.name for field in dataclasses.fields(Settings))]
+    for name in options:
+        if name not in known:
+            raise ValueError(f"There is no option {name!r}. The options are {', '.join(known)}.")
+    for name in ("bin_width", "period"):
+        if options.get(name) is not None:
+            positive_number(name, options[name])
+    Settings(**{name: value for name, value in options.items() if name not in LOAD_OPTIONS})
+
+
+def analyse_file(path: str | Sequence[str], options: Mapping[str, Any]) -> Analysis:
+    """Analyse a file with any mixture of `load`'s options and `analyse`'s settings."""
+    stack = load(path, **{name: value for name, value in options.items() if name in LOAD_OPTIONS})
+    return analyse(stack, **{name: value for name, value in options.items() if name not in LOAD_OPTIONS})
+
+
+def measurements(result: Analysis) -> Row:
+    """The columns of a row that come from the analysis."""
+    return {
+        "source": result.raw.attrs.get("source"),
+        **dataclasses.asdict(result.drift),
+        "pulses": result.stack.sizes["pulse"],
+        "flagged": int(flagged_pulses(result.stack).sum()),
+        "features": len(result.features),
+        "notes": " ".join(result.notes) or None,
+    }
+
+
+def as_table(rows: Sequence[Row]) -> pd.DataFrame:
+    """The same columns and types whatever the rows hold. Absent text is None, an absent number NaN."""
+    types = {field.name: "float64" for field in _DRIFT_FIELDS if "float" in str(field.type)}
+    types |= dict.fromkeys(_COUNTS, "Int64")
+    return pd.DataFrame(
+        {name: pd.Series([row.get(name) for row in rows], dtype=types.get(name, object)) for name in _COLUMNS}
+    )
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """The main columns as text for people, with paths given from the folder that they share."""
+    needed = ["path", "source", "error", "kind", "p3", "p3_err", "p2", "p2_err", "direction", "false_alarm"]
+    if missing := [name for name in [*needed, "notes"] if name not in table]:
+        raise ValueError(f"This is not the table of a survey: it has no column {', '.join(missing)}.")
+    text = table.astype(object).where(table.notna(), "").map(str)
+    paths = [path.split(os.sep) for path in text["path"]]
+    while paths and all(len(path) > 1 and path[0] == paths[0][0] for path in paths):
+        paths = [path[1:] for path in paths]
+
+    def measured(name: str) -> list[str]:
+        pairs = zip(table[name], table[f"{name}_err"], strict=True)
+        return ["" if math.isnan(value) else with_error(value, error) for value, error in pairs]
+
+    columns = {
+        "File": [os.sep.join(path) for path in paths],
+        "Source": text["source"],
+        "Result": text["kind"].where(text["error"] == "", "error"),
+        "P3 (periods)": measured("p3"),
+        "P2 (deg)": measured("p2"),
+        "Direction": text["direction"],
+        "False alarm": [
+            "" if math.isnan(chance) else probability_text(chance) for chance in table["false_alarm"]
+        ],
+        "Remarks": text["error"].where(text["error"] != "", text["notes"]),
+    }
+    return pd.DataFrame(columns, index=table.index, dtype=object)
+
+
+def open_row(row: Mapping[str, Any]) -> Analysis:
+    """The analysis behind a row: the saved one if it is there, or the file analysed with the same options."""
+    saved, options = row.get("analysis"), row.get("options")
+    if isinstance(saved, str) and os.path.isfile(saved):
+        return open_analysis(saved)
+    if not isinstance(options, str):
+        raise DataError("The table has lost its 'options' column, so this file cannot be analysed as it was.")
+    path = row.get("absolute_path")
+    found = path if isinstance(path, str) and os.path.exists(path) else row["path"]
+    return analyse_file(str(found), json.loads(options))
