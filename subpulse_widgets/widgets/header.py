@@ -71,9 +71,7 @@ def _facts(analysis: Analysis) -> list[str]:
 
 
 def _warnings(notes: Sequence[str], lead: str) -> str:
-    """The first warning, with the rest folded under it. The line is always there, so nothing jumps."""
+    """The line is there even with no warnings, so that the first one moves nothing."""
     if not notes:
         return f'<div class="sw-quiet">{lead}No warnings.</div>'
-    first = lead + (f"<b>{len(notes)} warnings.</b> " if len(notes) > 1 else "") + escape(notes[0])
-    items = "".join(f"<li>{escape(note)}</li>" for note in notes[1:])
-    return f'<details class="sw-warning"><summary>{first}</summary><ul>{items}</ul></details>'
+    return f'<div class="sw-warning">{lead}{"<br>".join(map(escape, notes))}</div>'

@@ -90,7 +90,8 @@ def _remade(raw: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
         else:
             yield f"sw.simulate({call('Carousel', **changes)}, seed={seed})", simulate(model, seed=seed)
     path = str(raw.attrs.get("file", ""))
-    for options in ({}, {"bin_width": float(f"{bin_width_of(raw):.12g}")}):
+    tries: list[dict[str, Any]] = [{}, {"bin_width": float(f"{bin_width_of(raw):.12g}")}]
+    for options in tries:
         with suppress(ValueError, OSError):
             if os.path.isfile(path) and os.path.getsize(path) <= LARGEST_REREAD:
                 yield call("load", _whole(path), **options), load(path, **options)

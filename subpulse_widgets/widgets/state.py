@@ -67,7 +67,7 @@ class State(_SettingTraits):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_ready" in vars(self) and not name.startswith(("_", "notify_")) and not hasattr(self, name):
-            raise AttributeError(f"There is no setting {name!r}. The settings are {', '.join(SETTINGS)}.")
+            raise AttributeError(_no_such_setting(name))
         super().__setattr__(name, value)
 
     def __repr__(self) -> str:
@@ -96,6 +96,8 @@ class State(_SettingTraits):
     def update(self, gesture: object = None, /, **changes: Any) -> None:
         """Change several settings as one step. Calls in a row with the same `gesture` undo together."""
         with self.scheduler.held():
+            if unknown := sorted(changes.keys() - SETTINGS):
+                raise ValueError(_no_such_setting(unknown[0]))
             settings = dataclasses.replace(self._settings, **changes)
             if settings != self._settings:
                 analysis = self._with(settings)
@@ -147,6 +149,10 @@ class State(_SettingTraits):
         self._analysis, self._settings, previous = analysis, settings, self._analysis
         for name, old, new in [("analysis", previous, analysis), *changes]:
             self.notify_change(Bunch(name=name, old=old, new=new, owner=self, type="change"))
+
+
+def _no_such_setting(name: str) -> str:
+    return f"There is no setting {name!r}. The settings are {', '.join(SETTINGS)}."
 
 
 def _fields(settings: Settings) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A stretch of pulses large enough to see, beside the drift reconstructed from the envelopes."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,7 +34,7 @@ class CloseUp:
         plot = partial(ImagePlot, panel, "longitude (deg)", height=HEIGHT + 75, readout=describe_sample)
         self.data = plot("pulse number", None, title="Close-up", on_click=self._toggle_flag)
         self.data.x_ticks = 3
-        shared = {"x": self.data.x, "y": self.data.y, "on_click": self._toggle_flag}
+        shared: dict[str, Any] = {"x": self.data.x, "y": self.data.y, "on_click": self._toggle_flag}
         self.model = plot(None, "intensity", title="Reconstructed drift", **shared)
         self.residual = plot(None, "intensity", title="Residual", colours="RdBu_r", **shared)
         self.first = Number(

@@ -1,6 +1,7 @@
 """The two envelopes in full: their bias, the emission that does not drift, and the local P2 and P3."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import ipywidgets as w
 import numpy as np
@@ -44,7 +45,7 @@ class EnvelopesPanel(Panel):
         self.steady = Check(self, "Non-drifting part", "Show the mean profile less the drifting amplitude")
         self.truth = Check(self, "Truth", "Draw what the simulator put in", value=True)
         self.envelopes = pairs = EnvelopePlots(self, HEIGHT, labelled=False)
-        low = {"title": None, "height": HEIGHT + AXIS_HEIGHT}
+        low: dict[str, Any] = {"title": None, "height": HEIGHT + AXIS_HEIGHT}
         self.p2 = LinePlot(self, "longitude (deg)", "P2 (deg)", x=pairs.longitude_amplitude.x, **low)
         self.p3 = LinePlot(self, "pulse number", "P3 (periods)", x=pairs.time_amplitude.x, **low)
         self.remarks = Sentences()

@@ -64,7 +64,7 @@ class StackPanel(Panel):
 
     def draw(self, analysis: Analysis) -> None:
         stack = analysis.stack
-        image = stack if self.view.value == "prepared" else analysis.raw
+        image = self._shown(analysis)
         longitude, numbers = image["longitude"].values, analysis.raw["pulse"].values
         sides = [_on_axis(side, longitude) for side in self._dragged.get("on_pulse") or window_of(stack)]
         first, last = self._dragged.get("pulse_range") or _range_of(analysis)
@@ -122,6 +122,9 @@ class StackPanel(Panel):
         )
         return [self.baseline, self.interference]
 
+    def _shown(self, analysis: Analysis) -> xr.DataArray:
+        return analysis.stack if self.view.value == "prepared" else analysis.raw
+
     def _near_window(self, sides: Sequence[float]) -> Pair:
         """The longitudes shown unzoomed. They stay while they suit the window, so a drag moves nothing."""
         (low, high), width = self._home, sides[1] - sides[0]
@@ -132,7 +135,7 @@ class StackPanel(Panel):
     def _drag_window(self, analysis: Analysis, index: int, value: float, _: object, finished: bool) -> None:
         window = list(window_of(analysis.stack))
         # The stack as loaded may show this edge a turn away from the prepared one.
-        window[index] += value - _on_axis(window[index], self.overview.image["longitude"].values)
+        window[index] += value - _on_axis(window[index], self._shown(analysis)["longitude"].values)
         low, high = sorted(window)
         high = max(high, low + 4 * bin_width_of(analysis.stack))
         self._drag("on_pulse", (round(low, 2), round(high, 2)), finished)

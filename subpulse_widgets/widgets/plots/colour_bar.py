@@ -31,7 +31,7 @@ def _marks(levels: Levels) -> list[tuple[float, float]]:
     shares = [1] if levels.scale == "linear" else [1, 0.1, 0.01]
     marks: list[tuple[float, float]] = []
     for share in shares:
-        values = ticks(levels.low, levels.low + share * span, 5 if share == 1 else 2)
+        values = ticks(levels.low, levels.low + share * span, 7 if share == 1 else 2)
         for value, place in zip(values, levels.fractions(np.asarray(values)), strict=True):
             if all(abs(place - taken) >= CLOSEST_TICKS for _, taken in marks):
                 marks.append((float(value), float(place)))

@@ -55,7 +55,7 @@ class ImagePlot(Plot):
         self.levels = Levels(0, 1)
         self._peaks, self._colours = peaks, colours
         self._limits: Range | None = None
-        self._pixels = np.zeros((1, 1))
+        self._pixels: NDArray[np.floating] = np.zeros((1, 1))
         self._reduced_from: tuple[Any, ...] = (None,)
         self._sent: Levels | None = None
         self._ends: dict[str, Range] = {}
@@ -65,7 +65,7 @@ class ImagePlot(Plot):
         self._mark = bq.Image(image=self._buffers[0], scales=scales, preserve_domain={"x": True, "y": True})
         self.figure.marks = [self._mark]
         self._bar = w.HTML(layout={"grid_area": "bar"}).add_class("sw-colour-bar")
-        self.children = (*self.children, self._bar)
+        self.children: tuple[w.Widget, ...] = (*self.children, self._bar)
         self._arrange(x_label, y_label, below, beside, square)
 
     def show(

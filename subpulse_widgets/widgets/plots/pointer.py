@@ -43,6 +43,7 @@ class Pointer:
         self._plot = plot
         self._press: _Press | None = None
         self._latest = 0.0
+        self._corner = (0.0, 0.0)
         self._size = {"x": 1.0, "y": 1.0}  # of the plot area, in pixels
 
     def handle(self, event: dict[str, Any]) -> None:
@@ -53,7 +54,7 @@ class Pointer:
         self._latest = time
         place = self._locate(event)
         inside = all(0 <= fraction <= 1 for fraction in place.values())
-        pixel = (event["relativeX"], event["relativeY"])
+        pixel = (event["clientX"], event["clientY"])
         if self._press and kind in ("mousemove", "mouseup", "mouseleave"):
             self._drag(self._press, pixel, place, kind != "mousemove" or not event["buttons"])
         elif kind == "mousedown" and event["button"] == 0 and (inside or self._edge_near(place)):
@@ -72,9 +73,14 @@ class Pointer:
             "x": max(event["boundingRectWidth"] - margin["left"] - margin["right"], 1),
             "y": max(event["boundingRectHeight"] - margin["top"] - margin["bottom"], 1),
         }
+        if not self._press:  # a warning that appears during a drag moves the plot, but must not move the edge
+            self._corner = (
+                event["boundingRectLeft"] + margin["left"],
+                event["boundingRectTop"] + margin["top"],
+            )
         return {
-            "x": (event["clientX"] - event["boundingRectLeft"] - margin["left"]) / self._size["x"],
-            "y": 1 - (event["clientY"] - event["boundingRectTop"] - margin["top"]) / self._size["y"],
+            "x": (event["clientX"] - self._corner[0]) / self._size["x"],
+            "y": 1 - (event["clientY"] - self._corner[1]) / self._size["y"],
         }
 
     def _values(self, place: dict[str, float]) -> tuple[float, float]:

@@ -1,0 +1,123 @@
+import io
+
+import numpy as np
+import pytest
+import xarray as xr
+from PIL import Image
+
+from subpulse_widgets.widgets.panel import Panel
+from subpulse_widgets.widgets.plots.curves import Curve, visible_rows
+from subpulse_widgets.widgets.plots.image import ImagePlot
+from subpulse_widgets.widgets.plots.lines import LinePlot
+from subpulse_widgets.widgets.plots.raster import BLANK, Levels, shrink
+from subpulse_widgets.widgets.state import State
+from tests.widgets.helpers import click, drag, mouse
+
+
+class Plots(Panel):
+    needs_data = False
+
+    def build(self):
+        self.clicks = []
+        self.image = ImagePlot(self, "x", "y", "z", peaks=True, on_click=lambda *at: self.clicks.append(at))
+        self.lines = LinePlot(self, "x", "y")
+        return [self.image, self.lines]
+
+    def draw(self, analysis):
+        pass
+
+
+@pytest.fixture
+def panel():
+    panel = Plots(State())
+    yield panel
+    assert not panel.state.failures
+    panel.close()
+
+
+def labelled(values):
+    rows, columns = values.shape
+    return xr.DataArray(values, {"y": np.arange(rows), "x": 10 + 0.5 * np.arange(columns)}, ("y", "x"))
+
+
+def sent_image(plot):
+    """The palette indices that the browser got, first row at the top."""
+    return np.asarray(Image.open(io.BytesIO(plot.figure.marks[0].image.value)))
+
+
+def test_an_image_is_upright_in_its_place_with_nan_blank(panel):
+    panel.image.show(labelled(np.array([[0, 1, 2], [np.nan, 3, 4]])))
+    assert sent_image(panel.image).tolist() == [[BLANK, 190, 254], [0, 64, 127]]
+    mark = panel.image.figure.marks[0]
+    assert (list(mark.x), list(mark.y)) == ([9.75, 11.25], [-0.5, 1.5])
+
+
+def test_one_bright_cell_of_a_huge_spectrum_shows_where_it_is(panel):
+    values = np.zeros((100_003, 8), np.float32)
+    values[75_001, 5] = 1
+    panel.image.show(labelled(values))
+    pixels = sent_image(panel.image)
+    assert len(pixels) < panel.image.height
+    (row,), (column,) = np.nonzero(pixels == BLANK - 1)
+    assert column == 5 and abs(row + 0.5 - len(pixels) / 4) <= 1
+
+
+def test_shrinking_by_the_mean_keeps_the_level_of_uneven_blocks():
+    assert np.allclose(shrink(np.full((1001, 703), 3.0), (300, 640), peaks=False), np.full((300, 640), 3))
+
+
+def test_root_and_log_scales_lift_faint_values():
+    values = np.array([0, 0.01, 1])
+    linear, root, log = (Levels(0, 1, scale).fractions(values) for scale in ("linear", "root", "log"))
+    assert np.allclose([linear, root, log], [[0, 0.01, 1], [0, 0.1, 1], [0, np.log(11) / np.log(1001), 1]])
+
+
+def test_the_wheel_zooms_about_the_pointer_and_a_drag_pans(panel):
+    plot = panel.image
+    plot.show(labelled(np.random.default_rng(0).random((100, 80))))
+    fraction = plot.x.fraction(20)
+    for _ in range(3):
+        mouse(plot, "wheel", 20, 50, deltaY=-200)
+    assert plot.x.fraction(20) == pytest.approx(fraction)
+    assert sent_image(plot).shape < (25, 20)
+    low = plot.x.view[0]
+    mouse(plot, "mousedown", 21, 50)
+    mouse(plot, "mouseup", 20, 50)
+    assert plot.x.view[0] == pytest.approx(low + 1) and not panel.clicks
+    drag(plot, (21, 50), (500, 50))
+    assert plot.x.view[0] == pytest.approx(9.75)
+    plot.unzoom.click()
+    assert sent_image(plot).shape == (100, 80)
+
+
+def test_a_click_gives_data_coordinates_and_none_outside_the_axes(panel):
+    panel.image.show(labelled(np.ones((100, 80))))
+    click(panel.image, 30, 25)
+    click(panel.image, 8, 25)
+    assert panel.clicks == [pytest.approx((30, 25))]
+
+
+def test_a_move_that_arrives_late_does_not_end_a_press(panel):
+    panel.image.show(labelled(np.ones((100, 80))))
+    mouse(panel.image, "mousedown", 30, 25, timeStamp=500)
+    mouse(panel.image, "mousemove", 20, 60, timeStamp=490)
+    mouse(panel.image, "mouseup", 30, 25, timeStamp=510)
+    assert panel.clicks == [pytest.approx((30, 25))]
+
+
+def test_a_long_curve_is_thinned_without_losing_its_extremes():
+    y = np.random.default_rng(0).normal(size=100_000)
+    y[[123, 98_765]] = 50, -40
+    x, (kept,) = visible_rows(Curve(np.arange(y.size), y), 0, y.size)
+    assert x.size < 1000 and (x[kept.argmax()], x[kept.argmin()]) == (123, 98_765)
+
+
+@pytest.mark.parametrize(
+    "y", [[], [1], [2, 2], [np.nan, np.nan], [0, np.inf, 1], [1e-300, 0], [-1e300, 1e300]]
+)
+@pytest.mark.parametrize("style", ["solid", "dots"])
+def test_awkward_curves_leave_the_axes_sound(panel, y, style):
+    panel.lines.show(Curve(np.arange(len(y)), y, 0, style=style))
+    for viewport in (panel.lines.x, panel.lines.y):
+        assert -np.inf < viewport.scale.min < viewport.scale.max < np.inf
+    assert not np.isinf(panel.lines.figure.marks[0].y).any()
