@@ -14,6 +14,7 @@ from ..data.errors import DataError, finite_number
 from ..data.preparation import ensure_prepared
 from ..data.stack import bin_width_of, flagged_pulses
 from ..data.window import on_pulse_slice
+from ..fourier.drift import probability_text, with_error
 from ..fourier.energies import pulse_energies
 from ..fourier.envelopes import envelopes
 from ..fourier.filters import wrap_frequency
@@ -66,28 +67,34 @@ class Circulation:
     sidebands: Candidate
     amplitude_spectrum: xr.Dataset
     stacked_spectrum: xr.Dataset
-    longest_p4: float
+    pulses: int
     notes: tuple[str, ...]
 
     @property
     def detected(self) -> bool:
         return math.isfinite(self.p4)
 
-    def aliases(self, sigmas: float = 3.0) -> pd.DataFrame:
-        """The pairs (n, N) that this P3 and P4 allow; see `aliases`."""
+    def aliases(self, sigmas: float = 3.0, p4: float | None = None) -> pd.DataFrame:
+        """The pairs (n, N) that P3 and the detected P4 allow, or another `p4` good to half a bin."""
+        if p4 is not None:
+            return aliases(self.p3, p4, p4**2 / (2 * self.pulses), self.p3_err, sigmas=sigmas)
         if not self.detected:
             raise ValueError("No P4 was detected, so the aliasing cannot be resolved.")
         return aliases(self.p3, self.p4, self.p4_err, self.p3_err, sigmas=sigmas)
 
     def summary(self) -> str:
         """The result in a sentence, and any warnings, one a line."""
-        chance = f"{self.false_alarm:.2g}" if self.false_alarm > 1e-12 else "below 1e-12"
         if self.detected:
-            digits = max(0, 1 - math.floor(math.log10(self.p4_err)))
-            verdict = f"P4 = {self.p4:.{digits}f} ± {self.p4_err:.{digits}f} periods"
+            verdict = f"P4 = {with_error(self.p4, self.p4_err)} periods"
+        elif self.amplitude_spectrum["searched"].any():
+            verdict = (
+                f"No P4 found up to {self.pulses // FEWEST_CYCLES} periods, away from the drift's harmonics"
+            )
         else:
-            verdict = f"No P4 found up to {self.longest_p4:.0f} periods"
-        return "\n".join([f"{verdict} (false-alarm probability {chance}).", *self.notes])
+            return "P4 cannot be sought: the drift's own harmonics cover every period that these pulses test."
+        return "\n".join(
+            [f"{verdict} (false-alarm probability {probability_text(self.false_alarm)}).", *self.notes]
+        )
 
     def __repr__(self) -> str:
         return self.summary()
@@ -106,8 +113,8 @@ def circulation(
 ) -> Circulation:
     """Seek P4 in the amplitude of the drift at `p2` degrees and `p3` periods, and in its sidebands.
 
-    The amplitude is measured pulse by pulse, so no filter hides or shapes a sideband. Nulls and flagged pulses
-    are left out. A P4 is claimed if its false-alarm probability is below `threshold`. Any strictly periodic
+    The amplitude is measured pulse by pulse, so no filter hides or shapes a sideband. Nulls and flagged
+    pulses are left out. A P4 is claimed if its false-alarm probability is below `threshold`. Any periodic
     change of the drifting emission's brightness gives the same signal as a circulation.
     """
     if not 1e-100 < finite_number("threshold", threshold) < 1:
@@ -140,7 +147,7 @@ def circulation(
         sidebands=sidebands,
         amplitude_spectrum=amplitude_spectrum,
         stacked_spectrum=stacked_spectrum,
-        longest_p4=present.size / FEWEST_CYCLES,
+        pulses=present.size,
         notes=tuple(search.notes),
     )
 
@@ -172,11 +179,13 @@ class _Search:
         self.nu_t_err = math.hypot(excess_width, 1 / (2 * np.pi * self.time_spread * math.sqrt(2 * signal)))
 
         # The steady emission, the mirror image and the drift's harmonics all beat with the feature.
-        self.searched = np.arange(self.frequency.size) >= FEWEST_CYCLES * OVERSAMPLING
+        self.measurable = np.arange(self.frequency.size) >= FEWEST_CYCLES * OVERSAMPLING
+        self.searched = self.measurable.copy()
         self.searched[-OVERSAMPLING:] = False
         for multiple in range(1, _HARMONICS_AVOIDED + 1):
             beat = abs(wrap_frequency(multiple * self.nu_t))
-            self.searched &= np.abs(self.frequency - beat) > 1.5 / present.size + multiple * excess_width
+            margin = (2.5 + 1.5 * multiple) / present.size + multiple * excess_width
+            self.searched &= np.abs(self.frequency - beat) > margin
         self.bins = self.searched.sum() * present.size / self.size
 
     def in_amplitude(self) -> tuple[Candidate, xr.Dataset]:
@@ -187,12 +196,7 @@ class _Search:
         spectrum = Spectrum.with_floor(power, 2, least, self.present.mean())
         chance = spectrum.chance
         lopsided = self._lopsided()
-        stray = int(np.where(self.searched, chance, 1).argmin())
-        if lopsided[stray] and false_alarm(chance[stray], self.bins) < self.threshold:
-            self.notes.append(
-                f"The amplitude varies every {1 / self.frequency[stray]:.4g} periods, but with one sideband "
-                "only: a second feature or interference beats with the drift."
-            )
+        self._explain_refusal(chance, lopsided)
         candidate = self._best(power, spectrum.floor, 2, np.where(lopsided, 1, chance))
         return candidate, _labelled(self._curves(spectrum), "frequency", self.frequency, 2)
 
@@ -226,6 +230,19 @@ class _Search:
         curves["power"] += feature * np.sinc(np.minimum(np.abs(offset) * self.present.size, 1)) ** 2
         return candidate, _labelled(curves, "offset", offset, dof)
 
+    def _explain_refusal(self, chance: NDArray[np.float64], lopsided: NDArray[np.bool_]) -> None:
+        """Warn if the strongest line of the amplitude is significant but cannot be taken for P4."""
+        index = int(np.where(self.measurable, chance, 2).argmin())
+        if false_alarm(chance[index], self.bins) >= self.threshold:
+            return
+        line = f"The amplitude varies every {1 / self.frequency[index]:.4g} periods"
+        if not self.searched[index]:
+            self.notes.append(f"{line}, too near a harmonic of the drift to be told from it.")
+        elif lopsided[index]:
+            self.notes.append(
+                f"{line}, but with one sideband: a second feature or interference is the cause."
+            )
+
     def _lopsided(self) -> NDArray[np.bool_]:
         """The offsets at which one sideband is clearly far weaker than the other."""
         index = np.arange(self.frequency.size)
@@ -245,10 +262,9 @@ class _Search:
         return Candidate(1 / frequency, error / frequency**2, overall)
 
     def _curves(self, spectrum: Spectrum) -> dict[str, NDArray]:
-        measured = np.arange(self.frequency.size) >= FEWEST_CYCLES * OVERSAMPLING
         return {
             "power": spectrum.power,
-            "floor": np.where(measured, spectrum.floor, np.nan),
+            "floor": np.where(self.measurable, spectrum.floor, np.nan),
             "detection": np.where(
                 self.searched, spectrum.level(chance_needed(self.threshold, self.bins)), np.nan
             ),

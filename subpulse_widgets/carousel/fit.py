@@ -42,7 +42,7 @@ def fit_geometry(
     degrees, counter-clockwise on the sky, with orthogonal jumps removed; it is fitted jointly.
     """
     points = phase_points(envelopes)
-    if points.independent < 5:
+    if points.run.size - np.unique(points.run).size - points.ripples.shape[1] < 4:
         raise DataError(
             f"The sub-pulse phase is measurable at only {points.run.size} longitudes, too few to fit a "
             "geometry. The drift is too weak, or the chosen peak or on-pulse window misses it."

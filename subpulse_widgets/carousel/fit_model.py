@@ -50,13 +50,12 @@ class FitModel:
 
     def __init__(self, points: PhasePoints, drift_rate: float, swing: Swing | None) -> None:
         self.points, self.swing = points, swing
-        self._whiten = points.less_offsets(np.eye(points.run.size)) / points.error
+        self._whiten = points.whitening()
         self._phases = (points.phase - drift_rate * points.longitude) @ self._whiten
         self._angles = swing.angle if swing else np.empty(0)
         ramp = points.longitude @ self._whiten
         self._mean_slope = self._phases @ ramp / (ramp @ ramp)
         self.centre = float(np.average(points.longitude, weights=points.error**-2))
-        self.independent = points.independent + max(self._angles.size - 1, 0)
 
     def minimise(
         self,
@@ -89,9 +88,8 @@ class FitModel:
         """Repeats of the measurement, were this trial the truth."""
         rng = np.random.default_rng(0)
         shape, swing = self._curves(trial[None])
-        noise = self.points.error * rng.standard_normal((count, self.points.error.size))
         scatter = rng.standard_normal((count, swing.size)) * (self.swing.error if self.swing else 0)
-        return trial[SPARKS] * shape + noise @ self._whiten, swing + scatter
+        return trial[SPARKS] * shape + rng.standard_normal((count, shape.size)), swing + scatter
 
     def fiducial_error(self, trials: Floats) -> Floats:
         """The standard error of the fiducial longitude for each trial, with its angles held."""

@@ -48,6 +48,12 @@ def field_angle(phi: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> NDArray[np
     return -np.sign(beta) * swept_azimuth(phi, np.add(alpha, beta), np.negative(beta))
 
 
+def cap_position(azimuth: ArrayLike, colatitude: ArrayLike) -> tuple[NDArray, NDArray]:
+    """(x, y) on a chart of the polar cap seen from above, with the spin axis towards +y."""
+    angle = np.radians(azimuth)
+    return -np.sin(angle) * colatitude, np.cos(angle) * colatitude
+
+
 @dataclass(frozen=True)
 class Geometry:
     """A carousel and the sight line that crosses it.
@@ -119,6 +125,11 @@ class Geometry:
     def circulation_sense(self, p3: float) -> str:
         """Either "counter-clockwise" or "clockwise", seen from above the magnetic pole."""
         return "counter-clockwise" if self.circulation_rate(p3) > 0 else "clockwise"
+
+    def spark_azimuths(self, p3: float, time: float) -> NDArray[np.float64]:
+        """Where each spark is, `time` rotation periods after the first crossed the fiducial point."""
+        first = self.azimuth(self.fiducial) + self.circulation_rate(p3) * time
+        return (first + 360 * np.arange(round(self.sparks)) / self.sparks) % 360
 
     def p4(self, p3: float) -> float:
         """The time of one circulation, in rotation periods."""

@@ -103,7 +103,7 @@ def locate(
     before, peak, after = power[index - 1 : index + 2]
     bend = before - 2 * peak + after
     centre = index + (np.clip((before - after) / (2 * bend), -1, 1) if bend < 0 else 0)
-    excess = max(peak - floor, _TINY)
+    excess = max(peak - floor, 1e-6 * floor)
     signal = excess / floor * dof / 2
     from_noise = math.sqrt((1 + dof / 2 / signal) / (2 * signal)) / (2 * math.pi * time_spread)
     first = index - index // 6

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy import linalg
 
 from ..fourier.rates import peak_frequency
 
 _MOST_POINTS = 32
-_FEWEST_POINTS_ACROSS = 8
+_FEWEST_POINTS_ACROSS = 14
 _WANTED_PEAK_SIGNAL = 15  # Signal to noise of the best point; the faint edges hold the curvature.
 _LEAST_SIGNAL = 3.5
 # The filter itself distorts an envelope by about this share of its peak, however low the noise.
@@ -21,24 +22,26 @@ class PhasePoints:
     """Sub-pulse phase, with its nominal slope, against longitude; all in degrees.
 
     Whole turns cannot be counted across a stretch with no drift, so only the phases within one `run` are
-    comparable.
+    comparable. The columns of `ripples` are the errors of phase that all points share: noise in the pulses'
+    baselines and changes of their brightness reach every longitude at once, and would pass for curvature.
     """
 
     longitude: NDArray[np.float64]
     phase: NDArray[np.float64]
     error: NDArray[np.float64]
     run: NDArray[np.intp]
+    ripples: NDArray[np.float64]
 
-    def less_offsets(self, phase: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Phases at these points (the last axis), less the weighted mean of each run."""
-        member = self.run[:, None] == np.unique(self.run)
-        weight = member / self.error[:, None] ** 2
-        return phase - (phase @ (weight / weight.sum(axis=0))) @ member.T
+    def offsets(self, phase: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For each point, the weighted mean over its run of these phases."""
+        weight = self.error**-2
+        label = np.unique(self.run, return_inverse=True)[1]
+        return (np.bincount(label, weight * phase) / np.bincount(label, weight))[label]
 
-    @property
-    def independent(self) -> int:
-        """The number of points, less one offset a run."""
-        return self.run.size - np.unique(self.run).size
+    def whitening(self) -> NDArray[np.float64]:
+        """The matrix that turns phases into independent unit errors, blind to offsets and ripples."""
+        shared = np.hstack([self.run[:, None] == np.unique(self.run), self.ripples]) / self.error[:, None]
+        return linalg.null_space(shared.T, rcond=1e-9) / self.error[:, None]
 
 
 def phase_points(envelopes: xr.Dataset) -> PhasePoints:
@@ -58,7 +61,7 @@ def phase_points(envelopes: xr.Dataset) -> PhasePoints:
     mean = group_means(level)
     error = np.maximum(np.sqrt(group_means(variance) / sizes), _ERROR_FLOOR * np.abs(mean).max())
     kept = np.flatnonzero(np.abs(mean) > _LEAST_SIGNAL * error)
-    run = np.cumsum(np.diff(kept, prepend=kept[:1]) > 2)
+    run = np.cumsum(np.diff(kept, prepend=kept[:1]) > 2, dtype=np.intp)
     has_company = np.bincount(run)[run] > 1
     kept, run = kept[has_company], run[has_company]
     share = (level * np.repeat(mean, sizes).conj()).real
@@ -73,8 +76,15 @@ def phase_points(envelopes: xr.Dataset) -> PhasePoints:
             )
             bent = group_means(share * track(longitude))[kept] / group_means(share)[kept] - track(centre)
             phase -= np.where(members, bent, 0)
-    phase += np.interp(centre, longitude, guide) + envelopes.attrs["nu_l"] * np.radians(centre)
-    return PhasePoints(centre, np.degrees(phase), np.degrees(phase_error), run)
+    ramp = guide + envelopes.attrs["nu_l"] * np.radians(longitude)
+    phase += np.interp(centre, longitude, ramp)
+    profile = envelopes["profile"].values
+    leaks = [
+        group_means(shape * np.exp(-1j * ramp))[kept] * np.abs(mean).max() / mean[kept]
+        for shape in (1, profile / (np.abs(profile).max() or 1))
+    ]
+    ripples = np.column_stack([*np.real(leaks), *np.imag(leaks)])
+    return PhasePoints(centre, np.degrees(phase), np.degrees(phase_error), run, ripples)
 
 
 def _group_size(envelope: NDArray[np.complex128], variance: NDArray[np.float64]) -> int:

@@ -1,4 +1,4 @@
-"""The map of the polar cap in the carousel's own frame: the cartographic transform (Deshpande & Rankin 2001)."""
+"""The polar cap in the carousel's own frame: the cartographic transform (Deshpande & Rankin 2001)."""
 
 import math
 
@@ -11,7 +11,7 @@ from ..data.errors import positive_number, whole_number
 from ..data.preparation import ensure_prepared
 from ..data.stack import bin_width_of, flagged_pulses
 from ..data.window import on_pulse_slice
-from .geometry import Geometry
+from .geometry import Geometry, cap_position
 
 _AZIMUTH_STEPS = 720
 _MOST_TRACK_POINTS = 1024
@@ -56,8 +56,7 @@ def polar_map(
 
     colatitude = geometry.colatitude(track).astype(np.float32)
     pixel = 2.05 * float(colatitude.max()) / pixels
-    angle, radius = np.radians(azimuth), colatitude / pixel
-    column, row = ((pixels / 2 + radius * part).astype(np.intp) for part in (-np.sin(angle), np.cos(angle)))
+    column, row = ((pixels / 2 + part).astype(np.intp) for part in cap_position(azimuth, colatitude / pixel))
     intensity = _means((row * pixels + column).ravel(), totals, counts, pixels**2).reshape(pixels, pixels)
     ring = _means(np.rint(azimuth).astype(np.intp).ravel() % 360, totals, counts, 360)
     harmonics = np.abs(fft.rfft(np.nan_to_num(ring - np.nanmean(ring))))

@@ -276,7 +276,7 @@ def _add_emission(values: NDArray[np.float32], model: Carousel, seed: int, longi
     columns = slice(lit[0], lit[-1] + 1)
     window, swept, delay = (series[columns].astype(np.float32) for series in (window, swept, delay))
     turned, rate, shining = _rotation(model, seed)
-    turned, rate = (turned % model.sparks).astype(np.float32), rate.astype(np.float32)
+    turned, rate = (series.astype(np.float32) for series in (turned % model.sparks, rate))
     neighbours = math.ceil(6 * model.spark_width - 0.5)
     rows = max(1, _BLOCK_SAMPLES // window.size)
     for first in range(0, model.pulses, rows):

@@ -1,0 +1,60 @@
+"""The geometry that the Geometry and Circulation tabs share, and its controls."""
+
+from typing import Any
+
+from ...analysis import Analysis
+from ...carousel.geometry import Geometry
+from ...carousel.guess import guess_geometry
+from ...data.errors import DataError
+from ..controls import Number
+from ..panel import Panel
+
+TYPICAL_SPARKS = 10
+_CONTROLS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "alpha": ("α (deg)", "The angle between the spin and magnetic axes", {"span": (0.5, 179.5)}),
+    "beta": (
+        "β (deg)",
+        "The closest angle between the magnetic axis and the sight line. Automatic: it matches P2",
+        {"span": (-30, 30)},
+    ),
+    "sparks": ("N", "The number of sparks", {"span": (1, 100), "whole": True}),
+    "alias": ("n", "The whole sparks that pass unseen between pulses", {"span": (-5, 5), "whole": True}),
+    "fiducial": (
+        "φ₀ (deg)",
+        "The fiducial longitude, of the closest approach to the pole",
+        {"span": (0, 360)},
+    ),
+}
+
+
+def geometry_in_use(analysis: Analysis) -> Geometry:
+    """The settings' geometry. Unless set, N and n come from P4 if it is detected, and the rest is a guess."""
+    settings = analysis.settings
+    sparks, alias = settings.sparks, settings.alias
+    if sparks is None or alias is None:
+        likely_sparks, likely_alias = _likely_pair(analysis)
+        sparks, alias = sparks or likely_sparks, likely_alias if alias is None else alias
+    return guess_geometry(analysis.envelopes, settings.alpha, settings.beta, sparks, alias, settings.fiducial)
+
+
+class CarouselPanel(Panel):
+    """A panel with controls for the geometry. Its `draw` sets `geometry`."""
+
+    geometry: Geometry
+
+    def geometry_control(self, name: str) -> Number:
+        """A slider for one of the settings alpha, beta, sparks, alias and fiducial."""
+        label, tooltip, options = _CONTROLS[name]
+        return Number(
+            self, label, tooltip, setting=name, automatic=lambda _: getattr(self.geometry, name), **options
+        )
+
+
+def _likely_pair(analysis: Analysis) -> tuple[int, int]:
+    try:
+        found = analysis.circulation
+    except DataError:  # too few pulses to seek P4
+        return TYPICAL_SPARKS, 0
+    if not found.detected or (pairs := found.aliases()).empty:
+        return TYPICAL_SPARKS, 0
+    return int(pairs["sparks"].iloc[0]), int(pairs["alias"].iloc[0])
