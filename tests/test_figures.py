@@ -40,7 +40,7 @@ def test_the_other_figures_show_the_injected_drift(result):
     longitude, phase = plot(result, "fold").axes[2].lines[0].get_data()
     assert np.nanmedian(np.diff(phase.astype(float)) / np.diff(longitude)) == pytest.approx(-33.75, abs=1.5)
     drifting = next(
-        line for line in plot(result, "envelopes").axes[0].lines if line.get_label() == "drifting"
+        line for line in plot(result, "envelopes").axes[0].lines if line.get_label() == "debiased"
     )
     assert drifting.get_ydata().max() == pytest.approx(0.8, abs=0.04)
 

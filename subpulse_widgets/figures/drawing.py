@@ -87,7 +87,7 @@ def draw_image(axes: Axes, image: xr.DataArray, low: float, high: float, **style
 
 def add_colour_bar(image: AxesImage, label: str, **placing: Any) -> None:
     """A colour bar, pointed at any end where values were clipped."""
-    values = np.ma.masked_invalid(image.get_array())
+    values: Any = image.get_array()
     low, high = image.get_clim()
     extend = ("neither", "min", "max", "both")[int(values.min() < low) + 2 * int(values.max() > high)]
     image.axes.figure.colorbar(image, label=label, extend=extend, **placing)

@@ -20,7 +20,7 @@ def draw_envelopes(page: Page, result: Analysis) -> list[str]:
 
     longitude, error = envelopes["longitude"].values, envelopes["longitude_envelope_err"].values
     across.plot(longitude, envelopes["profile"], color=GREY, label="profile")
-    draw_band(across, longitude, drift_amplitude(envelopes), error, BLUE, "drifting")
+    draw_band(across, longitude, drift_amplitude(envelopes), error, BLUE, "debiased")
     across.set(ylabel="Amplitude (data units)", title="Longitude envelope")
     legend_above(across)
     _draw_phase(across_phase, longitude, envelopes["longitude_envelope"].values, error, LONGITUDE)
@@ -29,7 +29,7 @@ def draw_envelopes(page: Page, result: Analysis) -> list[str]:
 
     pulse, error = envelopes["pulse"].values, envelopes["time_envelope_err"].values
     flagged = flagged_pulses(envelopes)
-    draw_band(along, pulse, np.where(flagged, np.nan, drift_amplitude(envelopes, along="time")), error, BLUE)
+    draw_band(along, pulse, np.where(flagged, np.nan, abs(envelopes["time_envelope"])), error, BLUE)
     filtering = f"{about['filter']} filter, width {about['width']:.3g} cycles per period"
     along.set(ylabel="Amplitude (mean = 1)", title=f"Time envelope ({filtering})")
     emitting = np.where(flagged | result.energies["null"].values, 0, envelopes["time_envelope"].values)

@@ -1,5 +1,7 @@
 """The P3 fold with the phase track, the sliding spectra, and the pulse energies."""
 
+from typing import Any
+
 import numpy as np
 
 from ..analysis import Analysis
@@ -73,7 +75,12 @@ def draw_energies(page: Page, result: Analysis) -> list[str]:
     page.set_size_inches(WIDTH, 3.2)
     series, histogram = page.subplots(1, 2, width_ratios=[2, 1])
     dense = pulse.size > MOST_VECTOR_POINTS
-    dots = {"linestyle": "", "marker": "o", "markersize": 0.7 if dense else 2, "markeredgewidth": 0}
+    dots: dict[str, Any] = {
+        "linestyle": "",
+        "marker": "o",
+        "markersize": 0.7 if dense else 2,
+        "markeredgewidth": 0,
+    }
     for label, energy, colour in (
         ("off pulse", view.off, GREY),
         ("on pulse", np.where(null, np.nan, view.on), BLUE),

@@ -1,5 +1,7 @@
 """The usual summary of a drifter: some pulses, the LRFS and the 2DFS, each with its side panel."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -24,7 +26,7 @@ from .drawing import (
     draw_points,
 )
 
-_LAYOUT = [
+_LAYOUT: Any = [
     ["profile", "index", "across", "."],
     ["stack", "lrfs", "twodfs", "along"],
     ["stack bar", "lrfs bar", "twodfs bar", "."],

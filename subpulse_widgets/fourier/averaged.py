@@ -8,9 +8,8 @@ import scipy.fft
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.preparation import ensure_prepared
 from .background import Background, positive_nu_t, product_attrs
-from .blocks import Batch, block_length_of, map_spans
+from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 from .modulation_index import Moments
 
 
@@ -28,7 +27,7 @@ def averaged_spectra(
     two blocks. Longer blocks resolve P3 more finely and shorter ones give smoother spectra. Pulses
     left over form a last, zero-padded block, and flagged pulses add nothing.
     """
-    stack = ensure_prepared(stack, on_pulse)
+    stack = ready_for_powers(stack, on_pulse)
     length = block_length_of(stack, block_length)
     background, moments = Background.of(stack), Moments(stack)
     windows = [background.on, background.reference] if background.reference_width else [background.on]

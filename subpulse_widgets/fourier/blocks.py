@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..data.errors import DataError, whole_number
+from ..data.preparation import ensure_prepared
 from ..data.stack import flagged_pulses
 
 SHORTEST_BLOCK = 4
@@ -30,6 +31,13 @@ class Batch(NamedTuple):
     """(block, longitude): the mean of each block's good pulses."""
     fluctuations: NDArray[np.floating]
     """(block, pulse, longitude): the pulses less their block's mean."""
+
+
+def ready_for_powers(stack: xr.DataArray, on_pulse: tuple[float, float] | None) -> xr.DataArray:
+    """The prepared stack, in double precision if its squares would leave the range of single."""
+    stack = ensure_prepared(stack, on_pulse)
+    size = np.abs(stack.values[:: 1 + len(stack) // 64]).max()
+    return stack if 1e-10 < size < 1e10 else stack.astype(np.float64, copy=False)
 
 
 def checked_length(name: str, length: int | None, pulses: int, *, pieces: int, longest: int) -> int:

@@ -103,6 +103,6 @@ def _nulls(fit: Nulling, energies: NDArray[np.float64]) -> tuple[float, float, N
     for run in runs_of(runs.probability > _POSSIBLE_NULL):
         if np.nansum(energies[run]) > _FADE_SIGMAS * np.sqrt(good[run].sum()):
             probability[run] = np.minimum(probability[run], 0.5)
-    fraction = max(fit.fraction, np.mean(probability[good] > 0.5))
+    fraction = max(fit.fraction, float(np.mean(probability[good] > 0.5)))
     clustering = fraction * (1 - fraction) / good.sum() * 2 * runs.memory / (1 - runs.memory)
-    return float(fraction), float(np.sqrt(fit.error**2 + clustering)), probability
+    return fraction, float(np.sqrt(fit.error**2 + clustering)), probability

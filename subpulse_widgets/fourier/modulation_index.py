@@ -8,10 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.preparation import ensure_prepared
 from ..data.stack import flagged_pulses
 from .background import Background, product_attrs
-from .blocks import Batch, block_length_of, map_spans
+from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 
 # Errors come from the scatter between this many stretches of the observation.
 _STRETCHES = 32
@@ -30,7 +29,7 @@ def modulation(
     own randomness as well as the noise. They hold where `significant` is true: on pulse, with the
     profile and the variance both three sigmas above zero.
     """
-    stack = ensure_prepared(stack, on_pulse)
+    stack = ready_for_powers(stack, on_pulse)
     length = block_length_of(stack, block_length)
     moments = Moments(stack)
     for span in map_spans(lambda batches: list(map(moments.measure, batches)), stack, length):

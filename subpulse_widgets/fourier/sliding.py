@@ -7,10 +7,9 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from ..data.errors import whole_number
-from ..data.preparation import ensure_prepared
 from ..data.stack import flagged_pulses
 from .background import Background, positive_nu_t, product_attrs
-from .blocks import checked_length
+from .blocks import checked_length, ready_for_powers
 
 _MOST_WINDOWS = 8192
 # Running sums start afresh after this many pulses, which bounds memory and rounding error.
@@ -35,7 +34,7 @@ def sliding_spectra(
     blurred. By default it is a power of two up to 256, and at most a third of the stack. Windows are
     `step` pulses apart: by default 1, or as many as keep their number under 8,192.
     """
-    stack = ensure_prepared(stack, on_pulse)
+    stack = ready_for_powers(stack, on_pulse)
     length = checked_length("sliding length", length, stack.sizes["pulse"], pieces=3, longest=256)
     possible = stack.sizes["pulse"] - length + 1
     step = -(-possible // _MOST_WINDOWS) if step is None else whole_number("step", step, 1)

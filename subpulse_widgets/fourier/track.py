@@ -9,11 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..data.errors import positive_number
-from ..data.preparation import ensure_prepared
 from ..data.stack import flagged_pulses
 from ..data.window import on_pulse_slice
 from .background import product_attrs
-from .blocks import Batch, block_length_of, map_spans
+from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 from .folding import cycle_length
 
 _SIGNIFICANT_SIGMAS = 3.5
@@ -40,7 +39,7 @@ def phase_track(
     over time of the sinusoid's amplitude, in the stack's units. The `_err` variables are one sigma,
     leave out an offset common to all phases, and hold where `significant` is true.
     """
-    stack = ensure_prepared(stack, on_pulse)
+    stack = ready_for_powers(stack, on_pulse)
     length = block_length_of(stack, block_length)
     frequency = 1 / cycle_length(p3)
     width = max(3 / length, frequency / 10) if width is None else positive_number("width", width)

@@ -70,6 +70,16 @@ def test_the_modulation_comes_with_the_spectra_whatever_the_threads(monkeypatch)
     np.testing.assert_array_equal(modulation(stack, 100)["modulation_index"], alone["modulation_index"])
 
 
+@pytest.mark.parametrize("unit", [1e-26, 1e20])
+def test_single_precision_data_may_have_any_unit(unit):
+    stack = observed(drifter(), 0.2)
+    scaled = stack.copy(data=(stack.values * unit).astype(np.float32))
+    assert (
+        mismatch(averaged_spectra(scaled)["twodfs"] / unit**2, averaged_spectra(stack)["twodfs"].values)
+        < 1e-5
+    )
+
+
 def test_a_raw_stack_is_accepted_and_left_unchanged():
     stack = pulse_stack(drifter(300).astype(np.float32), bin_width=1.0, source="B0000+00")
     before = stack.copy(deep=True)

@@ -15,7 +15,7 @@ from ..panel import Panel, columns, row
 from ..plots.curves import Curve, Rule
 from ..plots.image import ImagePlot
 from ..plots.lines import LinePlot
-from ..style import BLUE, GREY, INK, ORANGE, WHITE
+from ..style import BLUE, GREY, INK, PINK, WHITE
 from ..text import Sentences
 from .spectrum import describe_place
 
@@ -85,7 +85,7 @@ class AveragesPanel(Panel):
         show_power(self.twodfs, twodfs, analysis, zero, x_home=nu_l_reach(analysis, spectra["nu_l"]))
         self.twodfs.beside.show(
             Curve(spectra["nu_t"][1:], summed[1:] / (abs(summed).max() or 1), colour=BLUE),
-            Rule(x=abs(analysis.drift.nu_t) if analysis.drift.kind != "none" else (), colour=ORANGE),
+            Rule(x=abs(analysis.drift.nu_t) if analysis.drift.kind != "none" else (), colour=PINK),
         )
         deviation, error = shown["standard_deviation"] / peak, shown["standard_deviation_err"] / peak
         self.profile.show(
