@@ -11,9 +11,12 @@ from .lifetime import close_parts
 from .panel import Panel, busy_sign
 from .panels.averages import AveragesPanel
 from .panels.changes import ChangesPanel
+from .panels.circulation import CirculationPanel
 from .panels.envelopes import EnvelopesPanel
 from .panels.export import ExportPanel
 from .panels.fold import FoldPanel
+from .panels.geometry import GeometryPanel
+from .panels.simulator import SimulatorPanel
 from .panels.spectrum import SpectrumPanel
 from .panels.stack import StackPanel
 from .panels.start import StartPanel
@@ -29,6 +32,9 @@ TABS: tuple[type[Panel], ...] = (
     AveragesPanel,
     ChangesPanel,
     FoldPanel,
+    GeometryPanel,
+    CirculationPanel,
+    SimulatorPanel,
     ExportPanel,
 )
 

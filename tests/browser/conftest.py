@@ -6,6 +6,14 @@ import pytest
 from tests.browser.harness import Lab, jupyter_server
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """With xdist's --dist loadgroup, keep these tests on one worker and so on one server."""
+    for item in items:
+        if "server" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.xdist_group("browser"))
+
+
 @pytest.fixture(scope="package")
 def server():
     if not shutil.which("chromium"):

@@ -196,12 +196,16 @@ class Lab:
         self.settle()
         return value
 
-    def show(self, code):
-        """Close the last explorer and run code in the cell. It assigns `explorer` and ends in a widget."""
+    def display(self, code):
+        """Close the last explorer, and run code in the notebook's cell."""
         self.page.mouse.move(0, 0)
         self.run("explorer and explorer.close()")
         error = self.page.evaluate(RUN_CELL, code)
         assert not error, error
+
+    def show(self, code):
+        """Display code that assigns `explorer` and ends in it or in a panel, and wait until it is drawn."""
+        self.display(code)
         self.page.locator(".sw").first.wait_for()
         self.settle()
 

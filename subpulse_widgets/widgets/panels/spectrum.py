@@ -52,6 +52,7 @@ class SpectrumPanel(Panel):
             on_click=self._choose_place,
             readout=describe_place,
         )
+        self.scale, self.saturation = self.spectrum.scale_controls()
         self.filter, self.width = filter_controls(self)
         self.envelopes = EnvelopePlots(self, 72)
         self.features = Table(
@@ -71,7 +72,7 @@ class SpectrumPanel(Panel):
         )
         return [
             row(*self._peak_controls()),
-            row(self.filter, self.width, *self.spectrum.scale_controls()),
+            row(self.filter, self.width, self.scale, self.saturation),
             columns(self.spectrum, column(*self.envelopes.plots), shares=(4, 3)),
             columns(self.features, self.components, shares=(10, 9)),
         ]

@@ -15,8 +15,9 @@ COLUMNS = 400  # a long curve is reduced to the lowest and highest value of this
 class Curve:
     """Points joined by a line, with a band of `err` either side. NaN or inf leaves a gap.
 
-    A curve with a `label` is in the key. The style "dots" joins nothing, and `width` (pixels) is then
-    the size of a dot. `fill` is the opacity of the inside. Unless `fit` is False, the axes make room.
+    A curve with a `label` is in the key. The style "dots" joins nothing; `width` (pixels) is then the
+    size of a dot, and `err` gives bars. `fill` is the opacity of the inside. Unless `fit` is False, the
+    axes make room for the curve.
     """
 
     x: Any
@@ -87,11 +88,14 @@ def visible_rows(curve: Curve, low: float, high: float) -> tuple[Floats, Floats]
     return x, y[np.newaxis] if err is None else np.stack([y - err, y + err, y])
 
 
-def separated(x: Floats, rows: Floats) -> tuple[Floats, Floats]:
+def separated(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Every point followed by a gap. A line through these, with round ends, is a set of dots."""
-    spaced = np.full((rows.shape[0], 2 * x.size), np.nan)
-    spaced[:, ::2] = rows
-    return np.repeat(x, 2), spaced
+    return np.repeat(x, 2), np.column_stack([y, y * np.nan]).reshape(1, -1)
+
+
+def error_bars(x: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """A line from the first row to the second at each x, with gaps between."""
+    return np.repeat(x, 3), np.column_stack([rows[0], rows[1], x * np.nan]).reshape(1, -1)
 
 
 def _thinned(y: Floats, style: Style) -> NDArray[np.intp]:

@@ -1,6 +1,7 @@
 """What line plots and images share: axes, a caption, lasting marks and the mouse."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -11,7 +12,7 @@ from ipyevents import Event
 
 from ..panel import Panel, set_class
 from ..style import CYCLE, GREY
-from .curves import Curve, Floats, Rule, separated, visible_rows
+from .curves import Curve, Floats, Rule, error_bars, separated, visible_rows
 from .pointer import Edge, Pointer
 from .viewport import Viewport, ticks
 
@@ -143,18 +144,19 @@ class Plot(w.GridBox):
 
     def _paint_curves(self, points: Sequence[tuple[Floats, Floats]], sideways: bool = False) -> None:
         """Give each curve one of the lasting marks, making more only if there are too few."""
-        if len(points) > len(self._marks):
-            scales = {"x": self.x.scale, "y": self.y.scale}
-            fixed = {"x": True, "y": True}
-            new = [bq.Lines(scales=scales, preserve_domain=fixed) for _ in points[len(self._marks) :]]
-            self._marks += new
-        else:
-            new = []
+        strokes = []
         for index, (curve, (x, rows)) in enumerate(zip(self.curves, points, strict=True)):
-            x, rows = separated(x, rows) if curve.style == "dots" else (x, rows)
+            curve = replace(curve, colour=_colour(curve, index))
+            if curve.style == "dots" and len(rows) == 3:
+                strokes.append((replace(curve, style="solid", width=1.0), *error_bars(x, rows)))
+            strokes.append((curve, *(separated(x, rows[-1]) if curve.style == "dots" else (x, rows))))
+        scales, fixed = {"x": self.x.scale, "y": self.y.scale}, {"x": True, "y": True}
+        new = [bq.Lines(scales=scales, preserve_domain=fixed) for _ in strokes[len(self._marks) :]]
+        self._marks += new
+        for mark, (curve, x, rows) in zip(self._marks, strokes, strict=False):
             x, rows = (rows[-1], x[np.newaxis]) if sideways else (x, rows)
-            _draw(self._marks[index], curve, index, _near(x, self.x), _near(rows, self.y))
-        for mark in self._marks[len(points) :]:
+            _draw(mark, curve, _near(x, self.x), _near(rows, self.y))
+        for mark in self._marks[len(strokes) :]:
             mark.visible = False
         if new:
             self.figure.marks = [*self.figure.marks, *new]
@@ -186,7 +188,7 @@ def _key_entry(curve: Curve | Rule, index: int) -> str:
     return f'<span class="sw-entry">{key}{escape(curve.label)}</span>'
 
 
-def _draw(mark: bq.Lines, curve: Curve | Rule, index: int, x: Floats, rows: Floats) -> None:
+def _draw(mark: bq.Lines, curve: Curve | Rule, x: Floats, rows: Floats) -> None:
     """One message for each curve, with only what has changed."""
     banded, fill = len(rows) == 3, getattr(curve, "fill", 0.0)
     if x.size < 2:  # bqplot squeezes a single point into a number
@@ -195,7 +197,7 @@ def _draw(mark: bq.Lines, curve: Curve | Rule, index: int, x: Floats, rows: Floa
     with mark.hold_sync():
         _assign(mark, "x", x)
         _assign(mark, "y", rows if banded else rows[0])
-        mark.colors = mark.fill_colors = [_colour(curve, index)] * len(rows)
+        mark.colors = mark.fill_colors = [curve.colour] * len(rows)
         mark.fill = "between" if banded else "inside" if fill else "none"
         mark.opacities = [0, 0, 1] if banded else [1]
         mark.fill_opacities = [0.25, 0, 0] if banded else [fill]
