@@ -3,6 +3,7 @@
 import logging
 import os
 import secrets
+import signal
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -26,6 +27,8 @@ _LOCAL_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
+    # dask's eager return of memory to the system nearly doubles the time of an analysis.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     # Workers hold only rows, so pausing or spilling frees nothing and could stall them for good.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
@@ -85,10 +88,16 @@ def local_client(workers: int | None, files: int) -> Iterator[distributed.Client
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
             local_directory=scratch,
+            preload=[__name__],
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(cluster)
         yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
+
+
+def dask_setup(worker: distributed.Worker) -> None:
+    """dask calls this in each local worker. Ctrl-C reaches them too, but is for the survey to handle."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager

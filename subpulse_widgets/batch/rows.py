@@ -5,6 +5,7 @@ import inspect
 import json
 import math
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -51,7 +52,8 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 def analyse_file(path: str | Sequence[str], options: Mapping[str, Any]) -> Analysis:
     """Analyse a file with any mixture of `load`'s options and `analyse`'s settings."""
-    stack = load(path, **{name: value for name, value in options.items() if name in LOAD_OPTIONS})
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # The notes say the same.
+        stack = load(path, **{name: value for name, value in options.items() if name in LOAD_OPTIONS})
     return analyse(stack, **{name: value for name, value in options.items() if name not in LOAD_OPTIONS})
 
 
@@ -100,7 +102,10 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         "False alarm": [
             "" if math.isnan(chance) else probability_text(chance) for chance in table["false_alarm"]
         ],
-        "Remarks": text["error"].where(text["error"] != "", text["notes"]),
+        "Remarks": [
+            error.removeprefix(os.path.abspath(path)).lstrip(": ") or notes
+            for path, error, notes in zip(text["path"], text["error"], text["notes"], strict=True)
+        ],
     }
     return pd.DataFrame(columns, index=table.index, dtype=object)
 

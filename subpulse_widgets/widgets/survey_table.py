@@ -15,7 +15,12 @@ from .state import State
 from .text import Sentences, Table
 
 PAGE_LENGTH = 10
-LONGEST_CELL = 44  # characters
+LONGEST_PATH = 32  # characters
+# A line a row, with the remarks cut to the room that is left.
+STYLE = """<style>
+.sw .sw-survey th, .sw .sw-survey td { white-space: nowrap; }
+.sw .sw-survey td:last-child { width: 100%; max-width: 0; overflow: hidden; text-overflow: ellipsis; }
+</style>"""
 RESULTS = ("all", "drift", "modulation", "none", "error")
 # Each order, and the column that it sorts by.
 ORDERS = {"as given": "", "significance": "false_alarm", "P3": "p3", "P2": "p2", "source": "source"}
@@ -25,7 +30,7 @@ class SurveyTable(w.VBox):
     """The list of files, and under it the `explorer` of the row that was opened."""
 
     def __init__(self, table: pd.DataFrame) -> None:
-        self.table = table.reset_index(drop=table.index.name is None)
+        self.table = table.reset_index(drop=True)
         self.cells = readable(self.table)
         self.explorer: Explorer | None = None
         self.opened: int | None = None
@@ -80,8 +85,10 @@ class Listing(Panel):
         self.next = button(self, "Next", "Show the page after", lambda: self._turn(1))
         headings = list(self._survey.cells.columns)
         self.rows = Table(self, "", headings, on_pick=self._open, empty="No file matches.", height=300)
+        self.rows.add_class("sw-survey")
         self.caption = Sentences()
-        return [row(self.search, self.result, self.order, self.previous, self.next), self.rows, self.caption]
+        controls = row(self.search, self.result, self.order, self.previous, self.next)
+        return [w.HTML(STYLE).add_class("sw-hidden"), controls, self.rows, self.caption]
 
     def draw(self, analysis: Analysis | None) -> None:
         cells, opened, matching = self._survey.cells, self._survey.opened, self._matching()
@@ -113,6 +120,5 @@ class Listing(Panel):
 
 
 def _shortened(file: str, *others: str) -> list[str]:
-    """Cells cut to fit. A path keeps its end, and the rest their beginnings."""
-    end = file if len(file) <= LONGEST_CELL else "…" + file[-LONGEST_CELL:]
-    return [end, *(cell if len(cell) <= LONGEST_CELL else cell[:LONGEST_CELL] + "…" for cell in others)]
+    """A row in which a long path keeps its end."""
+    return [file if len(file) <= LONGEST_PATH else "…" + file[-LONGEST_PATH:], *others]

@@ -1,22 +1,14 @@
-import json
-
 import ipywidgets
-import pandas as pd
 import pytest
 
 import subpulse_widgets as sw
-from subpulse_widgets.batch.jobs import Job
-from subpulse_widgets.batch.rows import as_table
-from tests.batch.stacks import write_drifters
-
-OPTIONS = json.dumps({"bin_width": 1, "width": 0.02})
+from tests.batch.stacks import surveyed, write_drifters
 
 
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):
     folder = tmp_path_factory.mktemp("survey")
-    paths = [str(path) for path in [*write_drifters(folder, 12)[::-1], folder / "<img src=x>.npy"]]
-    return as_table([Job(path, OPTIONS).run() | {"path": path, "options": OPTIONS} for path in paths])
+    return surveyed([*write_drifters(folder, 12)[::-1], folder / "<img src=x>.npy"])
 
 
 @pytest.fixture
@@ -61,7 +53,7 @@ def test_a_bad_row_shows_its_error_as_text_and_the_explorer_stays(view):
 
 def test_a_selection_of_the_table_opens_its_own_rows(table):
     before = set(ipywidgets.widgets.widget._instances)
-    view = sw.explore(table[table["p3"] < 7.5].set_index("path"))
+    view = sw.explore(table[table["p3"] < 7.5].sort_values("p3", ascending=False))
     view.open_row(0)
     assert view.explorer.analysis.drift.p3 == pytest.approx(7, rel=0.03)
     view.close()
@@ -73,4 +65,4 @@ def test_an_empty_table_shows_and_a_foreign_one_is_refused(table):
     assert (files(view), view.listing.error) == ([], "")
     view.close()
     with pytest.raises(ValueError, match="not the table of a survey"):
-        sw.explore(pd.DataFrame({"a": [1]}))
+        sw.explore(table[["path", "p3"]])
