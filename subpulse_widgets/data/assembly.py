@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from .errors import DataError
 from .formats.contents import Pulses
 from .formats.options import ReadOptions
-from .gaps import flag_empty_pulses, numbers_from_times, with_gaps
-from .stack import as_stack, bin_width_of, pulse_stack, with_notes
+from .gaps import all_differ, flag_empty_pulses, numbers_from_times, usual_interval, with_gaps
+from .stack import as_stack, bin_width_of, notes_of, pulse_stack, with_notes
 from .timeseries import fold
 
 LONGEST_SINGLE_PULSE = 1.5  # periods; writers round the length of a sub-integration freely
@@ -40,7 +40,7 @@ def fold_series(series: Pulses, options: ReadOptions) -> Pulses:
         period=period,
         source=series.source,
         sample_time=sample_time,
-        notes=series.notes,
+        notes=series.notes + notes_of(stack),
     )
 
 
@@ -89,7 +89,7 @@ def _join(parts: list[Pulses], paths: list[Path]) -> Pulses:
     return replace(
         first,
         values=np.concatenate([part.values for part in parts]),
-        numbers=numbers if numbers is not None and np.unique(numbers).size == numbers.size else None,
+        numbers=numbers if numbers is not None and all_differ(numbers) else None,
         times=joined("times"),
         periods=joined("periods"),
         durations=joined("durations"),
@@ -137,8 +137,8 @@ def _label(pulses: Pulses, options: ReadOptions, notes: list[str]) -> xr.DataArr
 def _turns_in_a_row(pulses: Pulses, options: ReadOptions) -> float:
     """How many periods were added up in each row; 1 where the file does not tell."""
     period = pulses.period or options.period
-    if period and pulses.durations is not None:
-        return float(np.median(pulses.durations)) / period
+    if period and pulses.durations is not None and pulses.times is not None:
+        return min(float(np.median(pulses.durations)), usual_interval(pulses.times)) / period
     return pulses.turns_in_a_row
 
 
@@ -146,15 +146,14 @@ def _numbers_by_time(pulses: Pulses, turns: float, parts: list[Pulses], notes: l
     times = pulses.times
     if times is None or not np.isfinite(times).all() or np.ptp(times) == 0:
         return None
-    intervals = np.diff(np.unique(times))
-    step: NDArray | float = float(np.quantile(intervals, 0.25, method="lower"))
+    step: NDArray | float = usual_interval(times)
     if pulses.periods is not None and turns <= LONGEST_SINGLE_PULSE:
         step = pulses.periods
     elif pulses.durations is not None and np.median(pulses.durations) < 0.7 * step:
         step = float(np.median(pulses.durations))
     numbers, regular = numbers_from_times(times, step)
-    if np.unique(numbers).size < numbers.size:
-        if len(parts) > 1 and all(np.ptp(part.times) > 0 or len(part.values) == 1 for part in parts):  # type: ignore[arg-type]
+    if not all_differ(numbers):
+        if len(parts) > 1 and all(part.times is not None and all_differ(part.times) for part in parts):
             raise DataError(
                 "Some pulses occur twice, to judge by their times. Name each file once; "
                 "join sub-bands first, with psradd -R."

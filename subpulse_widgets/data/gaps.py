@@ -13,6 +13,17 @@ SPARSEST = 20
 ALWAYS_FILLED = 1000
 
 
+def all_differ(values: NDArray) -> bool:
+    return bool(np.diff(np.sort(values)).all())
+
+
+def usual_interval(times: NDArray) -> float:
+    """The spacing of neighbours, unmoved by gaps; infinite if all times are the same."""
+    intervals = np.diff(np.sort(times))
+    intervals = intervals[intervals > 0]
+    return float(np.quantile(intervals, 0.25, method="lower")) if intervals.size else np.inf
+
+
 def numbers_from_times(times: NDArray, step: NDArray | float) -> tuple[NDArray[np.int64], bool]:
     """Number pulses by their times, `step` seconds apart, and say if all lie near whole steps.
 

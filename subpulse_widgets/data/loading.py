@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,8 +17,7 @@ from .formats.datafile import open_data_file
 from .formats.options import ReadOptions
 from .formats.recognition import read_file
 from .limits import MAX_SAMPLES, check_size
-
-PROGRESS_DELAY = 2.0  # seconds of reading before the bar appears
+from .progress import Progress
 
 PathName = str | os.PathLike[str]
 
@@ -132,26 +131,19 @@ def _matches(pattern: str) -> list[str]:
 
 
 def _read_files(paths: list[Path], options: ReadOptions, progress: bool) -> list[Pulses]:
-    from tqdm.auto import tqdm
-
     parts: list[Pulses] = []
     samples = 0
-    style = "Reading {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(
-        total=len(paths), delay=PROGRESS_DELAY, disable=not progress, leave=False, bar_format=style
-    ) as bar:
-
-        def report(share_of_file: float) -> None:
-            bar.update(min(len(parts) + share_of_file, len(paths)) - bar.n)
-
+    with closing(Progress(len(paths), progress)) as bar:
         for path in paths:
-            with _blaming(str(path)), open_data_file(path, report) as file:
+            with _blaming(str(path)), open_data_file(path, bar.report) as file:
                 part = read_file(file, options)
                 if part.sample_time or options.sample_time:
                     part = fold_series(part, options)
+                elif options.period_derivative:
+                    raise DataError("period_derivative= is for folding a time series. Leave it out.")
                 samples += part.values.size
                 check_size(samples, options.max_samples)
-            report(1)
+            bar.next_file()
             parts.append(part)
             if part.reference_frequency and not options.reference_frequency:
                 options = replace(options, reference_frequency=part.reference_frequency)

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import DataError, finite_number, positive_number, whole_number
 from .gaps import flag_empty_pulses
 from .limits import MAX_SAMPLES, check_size
-from .stack import pulse_stack
+from .sampling_beat import remove_sampling_beat
+from .stack import pulse_stack, with_notes
 
 CHUNK_SAMPLES = 1 << 19
 SPLINE_REACH = 40  # samples beyond which a quintic spline feels nothing
 ROUNDING = 1e-9
+NOTABLE_BEAT = 1e-3
 
 
 def fold(
@@ -32,7 +34,8 @@ def fold(
     number of bins in a turn; by default, the most that are no narrower than a sample.
 
     Each bin holds the mean intensity over its stretch of time, so flux is conserved. Bins that
-    touch a NaN, infinite or masked sample are NaN. An unfinished last turn is left out.
+    touch a NaN, infinite or masked sample are NaN. An unfinished last turn is left out. If the
+    pulse is so narrow that it beats with the sampling, the beat is removed and a note says so.
     """
     samples = _as_series(series)
     turn = positive_number("period", period) / positive_number("sample_time", sample_time)
@@ -51,13 +54,23 @@ def fold(
     check_size(pulses * bins, whole_number("max_samples", max_samples, 1))
 
     values = np.empty((pulses, bins), np.float32 if np.can_cast(samples.dtype, np.float32) else np.float64)
+    starts = np.empty(pulses)
     rows = max(1, int(CHUNK_SAMPLES / max(turn, bins)))
     for first in range(0, pulses, rows):
         chunk = values[first : first + rows]
         phase = first + np.arange(chunk.size + 1) / bins
         edges = turn * (np.expm1(spin_down * phase) / spin_down if spin_down else phase)
         chunk[:] = _means_between(samples, edges).reshape(chunk.shape)
-    return flag_empty_pulses(pulse_stack(values, 360 / bins, period))
+        starts[first : first + rows] = edges[:-1:bins]
+    beat = remove_sampling_beat(values, starts)
+    stack = flag_empty_pulses(pulse_stack(values, 360 / bins, period))
+    if beat < NOTABLE_BEAT:
+        return stack
+    note = (
+        "The pulse is barely resolved, so it beats with the sampling. The beat, "
+        f"{beat:.1%} of the profile at {abs(turn - round(turn)):.4f} cycles a period, was removed."
+    )
+    return with_notes(stack, [note])
 
 
 def _as_series(series: ArrayLike) -> NDArray:

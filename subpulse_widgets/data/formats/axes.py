@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import DataError
-from ..gaps import numbers_from_times
+from ..gaps import all_differ, numbers_from_times, usual_interval
 from .options import ReadOptions
 
 
@@ -54,7 +54,7 @@ def is_whole(values: NDArray) -> bool:
 
 def pulse_numbers(labels: NDArray, notes: list[str]) -> NDArray[np.int64] | None:
     """Pulse numbers from the labels of the rows, which may be numbers or times."""
-    if not np.all(np.abs(labels) < 2**53) or np.unique(labels).size < labels.size:
+    if not np.all(np.abs(labels) < 2**53) or not all_differ(labels):
         notes.append(
             "The pulse numbers repeat or are incomplete, so the rows were taken in the file's order."
         )
@@ -64,10 +64,9 @@ def pulse_numbers(labels: NDArray, notes: list[str]) -> NDArray[np.int64] | None
         return labels.astype(np.int64)
     if labels.size < 2:
         return None
-    usual = np.quantile(intervals, 0.25, method="lower")
-    step = float(intervals[intervals < 1.5 * usual].mean())
+    step = float(intervals[intervals < 1.5 * usual_interval(labels)].mean())
     numbers, regular = numbers_from_times(labels, step)
-    if not regular or np.unique(numbers).size < numbers.size:
+    if not regular or not all_differ(numbers):
         notes.append("The rows' labels are uneven, so they were ignored and gaps cannot be seen.")
         return None
     if is_whole(labels):

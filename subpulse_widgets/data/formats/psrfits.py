@@ -12,7 +12,7 @@ from .fits_tables import Header, Table, read_tables
 from .options import ReadOptions
 from .predictors import DAY, SpinModel
 
-CHUNK_BYTES = 1 << 20
+CHUNK_BYTES = 1 << 21
 TABLES = {"SUBINT", "HISTORY", "HISTORY_NOT_PSRFITS", "POLYCO", "T2PREDICT", "PSRPARAM", "PSREPHEM"}
 TIME_ORIGIN = 55000  # MJD; a recent origin keeps times good to a tenth of a microsecond
 

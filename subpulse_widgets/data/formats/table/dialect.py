@@ -1,9 +1,11 @@
 """How a text file separates its cells and spells its numbers."""
 
 import csv
+import itertools
 import math
 import re
 import statistics
+import unicodedata
 from dataclasses import dataclass
 
 from ...errors import DataError
@@ -13,8 +15,9 @@ COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?]|#+\s*[,;\t])|%|//|!|```|sep=)
 MISSING = re.compile(
     r"|n/?a|<na>|null|none|missing|masked|-{1,2}|[.?–—]|[-+]?nan(\(\w*\))?|#N/A|#[A-Z/0]+[!?]|#{2,}", re.I
 )
+PLAIN = re.compile(r"-?\d+(\.\d+)?")
 GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} '’\xa0\u202f]\d{{3}})+(\{mark}\d*)?")
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} '’]\d{{3}})+(\{mark}\d*)?")
     for mark, group in ((".", ","), (",", "."))
 }
 FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]\d)")
@@ -48,7 +51,9 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """The value of a cell: NaN if it is marked as missing, None if it is text."""
-        cell = cell.strip().strip("'")
+        if self.decimal == "." and PLAIN.fullmatch(cell):
+            return float(cell)
+        cell = unicodedata.normalize("NFKC", cell).strip().strip("'")
         if MISSING.fullmatch(cell):
             return math.nan
         if GROUPED[self.decimal].fullmatch(cell):
@@ -83,6 +88,8 @@ def _fit(line: str, separator: str | None) -> float:
     if len(line) == 400:
         cells = cells[:-1] or cells
     numbers = [cell for cell in cells if any(Dialect(None, mark).number(cell) is not None for mark in ".,")]
+    if separator == ",":
+        numbers = [cell for cell in numbers if " " not in cell.strip()]
     return sum(map(str.isdigit, "".join(numbers))) / max(sum(map(str.isdigit, "".join(cells))), 1)
 
 
@@ -104,30 +111,35 @@ def _comma_among_digits(sample: list[str], decimal: str | None) -> str | None:
 def find_decimal(lines: list[str], separator: str | None, notes: list[str]) -> str:
     """The decimal mark, from the cells that can be read in one way only."""
     point, comma = Dialect(separator, "."), Dialect(separator, ",")
-    telling = (line for line in lines if "," in line and (separator != "," or '"' in line))
-    votes, doubtful, plain = {".": 0, ",": 0}, None, False
-    for line in telling:
+    if separator == ",":
+        telling = (line for line in lines if '"' in line)
+    else:
+        telling = (line for line in lines if "," in line or (separator == ";" and "." in line))
+    votes, doubtful = {".": 0, ",": 0}, ""
+    marked_columns, unmarked_columns = set(), set()
+    for line in itertools.islice(telling, 2000):
         cells = [] if COMMENT.match(line) else point.cells(line)
-        readings = [(cell, point.number(cell), comma.number(cell)) for cell in cells]
-        numbers = [reading for reading in readings if reading[1:] != (None, None)]
-        for cell, as_point, as_comma in numbers if 2 * len(numbers) > len(cells) else []:
+        readings = [(n, cell, point.number(cell), comma.number(cell)) for n, cell in enumerate(cells)]
+        numbers = [reading for reading in readings if reading[2:] != (None, None)]
+        for column, cell, as_point, as_comma in numbers if 2 * len(numbers) > len(cells) else []:
             if as_point is None or as_comma is None:
                 votes["," if as_point is None else "."] += 1
-            elif "," in cell:
+            elif abs(as_point - as_comma) > 0:
                 doubtful = cell
+                marked_columns.add(column)
             elif re.fullmatch(r"\s*-?[1-9]\d\d\s*", cell):
-                plain = True
+                unmarked_columns.add(column)
         if max(votes.values()) > 200:
             break
-    if any(votes.values()) or doubtful is None:
+    if any(votes.values()) or not doubtful:
         return max(votes, key=lambda mark: votes[mark])
-    if separator != ";":
-        if plain or separator == ",":
-            raise DataError(
-                f'The comma in {doubtful!r} may mark decimals or thousands. Pass decimal="," or ".".'
-            )
+    if marked_columns & unmarked_columns or (separator == "," and "," in doubtful):
+        raise DataError(
+            f'The mark in {doubtful!r} may be for decimals or thousands. Pass decimal="," or ".".'
+        )
+    if "," in doubtful and separator != ";":
         notes.append(f'The comma in {doubtful!r} was read as a decimal mark; decimal="." makes it thousands.')
-    return ","
+    return "," if "," in doubtful else "."
 
 
 def check_last_number(ending: str) -> None:

@@ -15,6 +15,7 @@ from ..axes import role_of
 from .dialect import COMMENT, Dialect
 from .labels import is_label_run, numbered
 
+DASHES = re.compile(r'[-–—\s,;|"]*')  # above the data, a rule or a row of absent units
 MANGLED_NUMBER = re.compile(r"\W*\d*[.,]?\d+([eE][-+]?\d+)?\W*")
 
 
@@ -65,7 +66,8 @@ def read_grid(texts: list[str], skipped: int, dialect: Dialect, report: Callable
     ]
     rows = [line for line, fit in zip(lines, fits, strict=True) if fit]
     if not rows:
-        raise DataError("No table of numbers was found in this text.")
+        widest = max(lines, key=lambda line: line.numbers)
+        raise _misfit(widest, widest, start, stop, word_columns)
     values = np.frombuffer(bytearray().join(row.values[start:stop] + row.followers for row in rows))
     values = values.reshape(-1, stop - start)
     above = lines[: fits.index(True)]
@@ -91,16 +93,19 @@ def _parse_lines(
     texts: list[str], skipped: int, dialect: Dialect, report: Callable[[float], None]
 ) -> list[Line]:
     lines: list[Line] = []
-    run_width = 0
+    run_width, begun = 0, False
     for done, text in enumerate(texts):
         plain = dialect.plain_numbers(text)
-        if not plain:
+        if not begun and DASHES.fullmatch(text):
+            lines.append(Line(skipped + done + 1, text, array("d"), {}, 0, 0))
+        elif not plain:
             lines.append(_parse_cells(skipped + done + 1, text, dialect))
         elif len(plain) == run_width:
             lines[-1].followers.fromlist(plain)
         else:
             lines.append(Line(skipped + done + 1, text, array("d", plain), {}, 0, len(plain)))
         run_width = len(plain)
+        begun = begun or lines[-1].numbers > max(len(lines[-1].words), 1)
         if not done % 4096:
             report(done / len(texts))
     return lines
@@ -137,11 +142,19 @@ def _extent(lines: list[Line]) -> tuple[int, int, set[int]]:
         and not any(MANGLED_NUMBER.fullmatch(line.words.get(column, "")) for line in core)
     }
     core = [line for line in core if line.words.keys() <= word_columns] or core
-    return min(line.start for line in core), max(line.stop for line in core), word_columns
+    # A column that has a name belongs to the table even if it is empty.
+    named = [line.stop for line in lines if len(line.values) == width and len(line.words) == width]
+    return min(line.start for line in core), max([*named, *(line.stop for line in core)]), word_columns
 
 
 def _is_prose(line: Line, width: int) -> bool:
     """Whether a line is words with a few numbers, not a damaged row."""
+    if (
+        line.numbers
+        and len(line.values) == width > 3
+        and all(map(MANGLED_NUMBER.fullmatch, line.words.values()))
+    ):
+        return False
     return bool(line.words) and (len(line.words) >= line.numbers or 2 * line.numbers <= width)
 
 
@@ -152,7 +165,7 @@ def _is_heading(line: Line, values: NDArray) -> bool:
         return False
     if sorted(numbers) == sorted(values.shape):
         return True
-    return values.shape[1] - numbers.size in range(4) and is_label_run(numbers, values[:, -numbers.size :])
+    return values.shape[1] - numbers.size in range(4) and is_label_run(numbers, values[:, -numbers.size :].T)
 
 
 def _misfit(line: Line, first_row: Line, start: int, stop: int, word_columns: set[int]) -> DataError:

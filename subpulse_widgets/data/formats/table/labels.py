@@ -5,6 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from ...gaps import all_differ
 from ..axes import is_whole
 
 NUMBERED = re.compile(r"(\D*?)((?<![A-Za-z])-)?(\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)(\D*)")
@@ -27,14 +28,18 @@ def counts(run: NDArray) -> bool:
 
 
 def is_label_run(run: NDArray, data: NDArray) -> bool:
-    """Whether a row or column is too orderly to be of a kind with the data beside it."""
+    """Whether a column is too orderly to be of a kind with the columns of data beside it."""
     finite = run[np.isfinite(run)]
-    if finite.size < max(2, 0.7 * run.size):
+    if finite.size < max(2, 0.7 * run.size) or not data.size:
         return False
     steps = np.diff(finite)
     odd_one_out = is_whole(finite) and not is_whole(data[:64, :64])
+    # A baseline that climbs makes every column rise, and rise together.
+    offsets = (run - np.median(np.nan_to_num(data[:, :64]), axis=1))[np.isfinite(run)]
+    if not odd_one_out and np.ptp(offsets) < 0.3 * np.ptp(finite):
+        return False
     if run.size >= SURE_RUN:
-        shuffled = odd_one_out and np.unique(finite).size == finite.size and np.ptp(finite) < 4 * run.size
+        shuffled = odd_one_out and all_differ(finite) and np.ptp(finite) < 4 * run.size
         return bool(np.all(steps > 0) or np.all(steps < 0) or np.mean(steps == 1) > 0.8 or shuffled)
     if odd_one_out:
         return bool(np.all(steps > 0) and (run.size > 2 or (steps[0] == 1 and finite[0] in (0, 1))))
@@ -42,9 +47,8 @@ def is_label_run(run: NDArray, data: NDArray) -> bool:
 
 
 def leading_labels(values: NDArray) -> int:
-    """How many of the first columns are labels. Where all are orderly, none is."""
-    limit = min(MOST_LABELS + 1, values.shape[1])
-    for column in range(limit):
-        if not is_label_run(values[:, column], values[:, column + 1 :] if column + 1 < limit else values):
+    """How many of the first columns are labels. Where many are orderly, none is."""
+    for column in range(min(MOST_LABELS + 1, values.shape[1])):
+        if not is_label_run(values[:, column], values[:, column + 1 :]):
             return column
     return 0

@@ -29,6 +29,9 @@ def sample_keys(grid: Grid, options: ReadOptions) -> tuple[int, int] | None:
         # Of a bin number and a longitude, the longitude says more.
         return pulse[0], min(bin_, key=lambda column: counts(np.unique(values[:, column])))
 
+    # One pulse alone: a number that never changes, then the bins.
+    if 2 < width < 5 and not np.ptp(values[:, : width - 2], axis=0).any() and counts(values[:, width - 2]):
+        return 0, width - 2
     # Pass over a running row number, and a channel number that never changes.
     leading = range(int(width > 3 and counts(values[:, 0])), width - 1)
     keys = [column for column in leading if np.ptp(values[:, column]) != 0][:2]
@@ -48,9 +51,13 @@ def _columns_of(role: Role, grid: Grid) -> list[int]:
 
 
 def _form_a_grid(first: NDArray, second: NDArray, rest: NDArray) -> bool:
+    same_pulse = np.diff(first) == 0
+    in_order = np.where(same_pulse, np.diff(second) == 1, second[1:] == second[0])
+    if same_pulse[:2].all() and in_order.all():
+        return True
     known = np.isfinite(first) & np.isfinite(second)
     rows, sizes = int(known.sum()), [np.unique(key[known]).size for key in (first, second)]
-    if rows < 4 or min(sizes) < 2 or max(sizes) > 0.75 * rows or rows < 0.5 * sizes[0] * sizes[1]:
+    if rows < 6 or min(sizes) < 2 or max(sizes) > 0.75 * rows or rows < 0.5 * sizes[0] * sizes[1]:
         return False
     pairs = np.unique(first[known] + 1j * second[known]).size
     return pairs >= (0.95 * rows if rows > 8 else rows) or (is_whole(first + second) and not is_whole(rest))
@@ -150,15 +157,17 @@ def _value_column(grid: Grid, keys: set[int], options: ReadOptions) -> int:
             if options.variable in (column, grid.name(column)):
                 return column
         raise DataError(f"There is no column {options.variable!r}. The columns are {listing}.")
-    free = [column for column in every if column not in keys | grid.worded]
+    labels = keys | grid.worded | {column for role in Role for column in _columns_of(role, grid)}
+    free = [column for column in every if column not in labels]
     stokes = [
         column for column in free if words_of(grid.name(column)) - {"stokes"} == {options.stokes.lower()}
     ]
     if options.stokes != STOKES[0] and len(stokes) != 1:
         raise DataError(f"No column is named {options.stokes}. Choose among {listing} with variable=.")
     valued = [n for n in free if (words := words_of(grid.name(n))) and words <= VALUE_WORDS]
-    varied = [n for n in free if np.ptp(grid.values[:, n]) != 0 and not counts(grid.values[:, n])]
-    for candidates in (stokes, free, valued, varied):
+    uncounted = [n for n in free if not counts(grid.values[:, n])]
+    varied = [n for n in uncounted if np.ptp(grid.values[:, n]) != 0]
+    for candidates in (stokes, free, valued, uncounted, varied):
         if len(candidates) == 1:
             return candidates[0]
     raise DataError(

@@ -54,6 +54,7 @@ def read_wide(grid: Grid, preamble: Preamble, options: ReadOptions) -> Pulses:
     if rows.labels is None:
         notes += _empty_row_notes(grid)
     if len(data) == 1:
+        _check_no_gaps(rows)
         return Pulses(values[:, 0], notes=notes)
 
     if _is_transposed(values.shape, rows, columns, preamble, options, notes):
@@ -168,6 +169,14 @@ def _check_rows_are_pulses(values: NDArray, rows: Axis, options: ReadOptions) ->
             f"The rows are labelled {rows.labels[0]:g} to {rows.labels[-1]:g}. If these are longitudes, pass "
             "transpose=True; if times of pulses, index=True; if data, index=False."
         )
+
+
+def _check_no_gaps(rows: Axis) -> None:
+    """A lone column is a time series or a profile, whose samples must follow one another evenly."""
+    if rows.labels is not None and rows.labels.size > 1:
+        even, step = np.linspace(rows.labels[0], rows.labels[-1], rows.labels.size, retstep=True)
+        if not np.ptp(rows.labels - even) < 0.9 * step:
+            raise DataError("The samples' labels skip or fall. Keep every row, with NaN for a missing value.")
 
 
 def _empty_row_notes(grid: Grid) -> list[str]:
