@@ -85,6 +85,16 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
             exec(compile(tree, str(page), "exec"), namespace)
 
 
+def test_the_slurm_example_makes_a_job_script():
+    trees = [tree for tree, _ in python_blocks(ROOT / "docs" / "surveys.md")]
+    calls = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    [cluster] = [call for call in calls if ast.unparse(call.func) == "SLURMCluster"]
+    options = {keyword.arg: ast.literal_eval(keyword.value) for keyword in cluster.keywords}
+    script = pytest.importorskip("dask_jobqueue.slurm").SLURMJob(**options).job_script()
+    assert "#SBATCH" in script
+    assert "--nthreads 1 " in script
+
+
 @pytest.mark.parametrize("path", PAGES + NOTEBOOKS, ids=name_of)
 def test_relative_links_resolve(path):
     assert list(broken_links(path)) == []

@@ -87,7 +87,7 @@ def alias(dice: RandomState) -> Puzzle:
     while True:
         order, seen = _sign(dice) * dice.randint(1, 3), _sign(dice) * dice.uniform(0.2, 0.38)
         sparks = dice.randint(12, 18) + 10 * abs(order)
-        if _gap_to_harmonics((order + seen) / sparks, seen) > 0.015:
+        if _gap_to_harmonics((order + seen) / sparks, seen) > 0.022:
             break
     model = _model(dice, p3=1 / (order + seen), sparks=sparks, variation=0.4)
     in_amplitude = "The bright side of the carousel comes round once in P4. Look at the drift's amplitude."
