@@ -132,8 +132,8 @@ def set_class(widget: w.DOMWidget, name: str, present: bool) -> None:
 
 def busy_sign(state: State) -> w.HTML:
     """A sign that appears while slow work runs."""
-    sign = w.HTML('<span role="status">Working…</span>').add_class("sw-busy")
-    state.scheduler.observe(lambda change: set_class(sign, "sw-on", change.new), "busy")
+    sign = w.HTML('<span role="status">Working…</span>').add_class("sw-busy").add_class("sw-hidden")
+    state.scheduler.observe(lambda change: set_class(sign, "sw-hidden", not change.new), "busy")
     return sign
 
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from traitlets import Bool, HasTraits
 
 SHORTEST_WAIT = 0.002  # seconds; enough for the rest of one event's messages
+PATIENCE = 0.3  # seconds of work before the busy sign appears
 PAUSES = (0.02, 0.25)  # seconds; the least and the most that is left between two rounds of drawing
 
 
@@ -22,7 +23,7 @@ class Scheduler(HasTraits):
         self._jobs: dict[Callable[[], None], None] = {}
         self._waiting: set[asyncio.AbstractEventLoop] = set()
         self._lock = threading.RLock()  # JupyterLab handles widget messages in a thread beside the cells
-        self._holds = 0
+        self._holds = self._works = 0
         self._rested_at = 0.0
 
     def request(self, job: Callable[[], None]) -> None:
@@ -57,17 +58,22 @@ class Scheduler(HasTraits):
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        """Show the busy sign while the block runs."""
-        before, self.busy = self.busy, True
+        """Be `busy` if the block turns out to be slow. Quick work then costs no messages and no flicker."""
+        timer = threading.Timer(PATIENCE, setattr, (self, "busy", True))
+        timer.start()
+        self._works += 1
         try:
             yield
         finally:
-            self.busy = before
+            timer.cancel()
+            timer.join()
+            self._works -= 1
+            self.busy = self.busy and self._works > 0
 
     @property
     def idle(self) -> bool:
         """Whether everything requested has been drawn."""
-        return not (self._jobs or self.busy)
+        return not (self._jobs or self._works)
 
     def _wake(self) -> None:
         if self._holds or not self._jobs:

@@ -10,12 +10,13 @@ import sys
 from tests.browser.harness import jupyterlab
 
 REPEATS = 15
+MODEL = '"B0809+74", noise=0.5, seed=1, spark_width=0.15'  # narrow sparks give a second peak to click
 STACKS = {
-    "small": ("512 x 512", 1, 'sw.simulate("B0809+74", 0.5, seed=1, spark_width=0.15)'),
+    "small": ("512 x 512", 1, f"sw.simulate({MODEL})"),
     "large": (
         "100,000 x 1,024",
         3,
-        'sw.simulate("B0809+74", 0.5, seed=1, spark_width=0.15, pulses=100_000, bins=1024, bins_per_turn=1024)',
+        f"sw.simulate({MODEL}, pulses=100_000, bins=1024, bins_per_turn=1024)",
     ),
 }
 BARE = """

@@ -121,12 +121,12 @@ def test_slow_work_shows_that_it_is_busy(page):
         "import threading; release = threading.Event()\n"
         "threading.Thread(target=state.scheduler.request, args=[lambda: release.wait(60)]).start()"
     )
-    opacity = "getComputedStyle(document.querySelector('.sw-busy')).opacity"
+    sign = page.page.get_by_text("Working…")
     try:
-        page.page.wait_for_function(f"{opacity} === '1'")
+        sign.wait_for()
     finally:
         page.run("release.set()")
-    page.page.wait_for_function(f"{opacity} === '0'")
+    sign.wait_for(state="hidden")
 
 
 def test_the_copied_code_gives_the_same_numbers(page):

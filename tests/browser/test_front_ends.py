@@ -41,7 +41,7 @@ def test_notebook_7(server):
     notebook = Lab(server, "notebooks", "seven.ipynb")
     notebook.show(f"explorer = {SMALL}; explorer")
     notebook.click("explorer.panels['2DFS'].spectrum", 61, -0.3)
-    notebook.wait_for("abs((explorer.state.p3 or 0) + 1 / 0.3) < 0.1")
+    notebook.wait_for("abs((explorer.state.p3 or 0) + 1 / 0.3) < 0.35")
     notebook.page.close()
 
 

@@ -24,7 +24,7 @@ def test_settings_work_with_no_browser_and_give_the_numbers_of_analyse(explore):
     expected = sw.analyse(small_stack(), width=0.02)
     assert explorer.analysis.envelopes.identical(expected.envelopes)
     drawn = explorer.panels["2DFS"].envelopes.time_amplitude.figure.marks[0].y[-1]
-    assert np.allclose(drawn, abs(expected.envelopes["time_envelope"]))
+    assert np.allclose(drawn[np.isfinite(drawn)], abs(expected.envelopes["time_envelope"]))
 
 
 def test_the_summary_states_the_result_and_its_warnings(explore):

@@ -58,10 +58,11 @@ def test_the_reconstruction_takes_the_drift_out_of_the_residual(explore):
 def test_a_click_snaps_to_the_peak_unless_told_not_to(explore):
     explorer = explore()
     panel, main = explorer.panels["2DFS"], explorer.analysis.drift
-    place = main.nu_l + 3, main.nu_t + 0.005
+    place = main.nu_l + 3, main.nu_t + 0.018
     click(panel.spectrum, *place)
     assert explorer.analysis.drift.nu_t == pytest.approx(main.nu_t, abs=1e-3)
     panel.snap.choose(False)
+    click(panel.spectrum, *place)
     assert (explorer.analysis.drift.nu_l, explorer.analysis.drift.nu_t) == pytest.approx(place, rel=1e-3)
 
 

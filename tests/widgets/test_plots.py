@@ -6,7 +6,7 @@ import xarray as xr
 from PIL import Image
 
 from subpulse_widgets.widgets.panel import Panel
-from subpulse_widgets.widgets.plots.curves import Curve, visible_rows
+from subpulse_widgets.widgets.plots.curves import Curve, band_and_line, visible_rows
 from subpulse_widgets.widgets.plots.image import ImagePlot
 from subpulse_widgets.widgets.plots.lines import LinePlot
 from subpulse_widgets.widgets.plots.raster import BLANK, Levels, shrink
@@ -103,6 +103,14 @@ def test_a_move_that_arrives_late_does_not_end_a_press(panel):
     mouse(panel.image, "mousemove", 20, 60, timeStamp=490)
     mouse(panel.image, "mouseup", 30, 25, timeStamp=510)
     assert panel.clicks == [pytest.approx((30, 25))]
+
+
+def test_a_band_is_outlined_apart_on_each_side_of_a_gap():
+    x, (outline, line) = band_and_line(*visible_rows(Curve([0, 1, 2, 3, 4], [5, 6, np.inf, 8, 9], 1), 0, 4))
+    gap = np.nan
+    np.testing.assert_equal(x, [0, 1, 1, 0, gap, 3, 4, 4, 3, gap])
+    np.testing.assert_equal(outline, [6, 7, 5, 4, gap, 9, 10, 8, 7, gap])
+    np.testing.assert_equal(line, [5, 6, gap, gap, gap, 8, 9, gap, gap, gap])
 
 
 def test_a_long_curve_is_thinned_without_losing_its_extremes():

@@ -98,7 +98,7 @@ def test_with_an_event_loop_many_requests_draw_once_and_later():
         done = asyncio.Event()
 
         def draw():
-            drawn.append(scheduler.busy)
+            drawn.append(scheduler.idle)
             done.set()
 
         for _ in range(50):
@@ -107,4 +107,4 @@ def test_with_an_event_loop_many_requests_draw_once_and_later():
         await asyncio.wait_for(done.wait(), 30)
 
     asyncio.run(drag())
-    assert drawn == [True] and scheduler.idle
+    assert drawn == [False] and scheduler.idle

@@ -49,7 +49,7 @@ class SpectrumPanel(Panel):
             scale="root",
             below="power",
             beside="power",
-            on_click=self._choose_place,
+            on_click=self._on_click,
             readout=describe_place,
         )
         self.scale, self.saturation = self.spectrum.scale_controls()
@@ -135,6 +135,10 @@ class SpectrumPanel(Panel):
             chosen,
         )
         self.components.show([(f"{c.window_from:.0f} to {c.window_to:.0f}°", *_cells(c)) for c in components])
+
+    def _on_click(self, nu_l: float, nu_t: float) -> None:
+        """In a long observation one pixel spans hundreds of bins, so snapping starts from what is on screen."""
+        self._choose_place(*(self.spectrum.brightest_near(nu_l, nu_t) if self.state.snap else (nu_l, nu_t)))
 
     def _choose_place(self, nu_l: float, nu_t: float) -> None:
         lowest = 1 / self.state.analysis.stack.sizes["pulse"]

@@ -93,6 +93,23 @@ def separated(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return np.repeat(x, 2), np.column_stack([y, y * np.nan]).reshape(1, -1)
 
 
+def band_and_line(x: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """Two rows: the outline of the band, there and back for each unbroken stretch, and the line itself."""
+    good = np.isfinite(rows[2])
+    run = np.cumsum(~good)[good]
+    low, high, line = rows[:, good]
+    ends = np.unique(run)
+    gaps = np.full(ends.size, np.nan)
+    legs = [
+        (run, x[good], high, line),
+        (run[::-1], x[good][::-1], low[::-1], line * np.nan),
+        (ends, *[gaps] * 3),
+    ]
+    run, x, outline, line = np.concatenate(legs, axis=1)
+    order = np.argsort(run, kind="stable")
+    return x[order], np.stack([outline[order], line[order]])
+
+
 def error_bars(x: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """A line from the first row to the second at each x, with gaps between."""
     return np.repeat(x, 3), np.column_stack([rows[0], rows[1], x * np.nan]).reshape(1, -1)

@@ -20,6 +20,7 @@ from .viewport import Viewport
 
 BAR_WIDTH, SIDE_WIDTH, BELOW_HEIGHT = 52, 84, 104  # pixels
 MOST_COLUMNS = 640
+NEAR = 0.02  # of the view
 CLIPPED = 0.5  # per cent of pixels beyond each end of the automatic colour bar
 
 
@@ -121,6 +122,18 @@ class ImagePlot(Plot):
         )
         saturation.slider.layout.width = saturation.field.layout.width = "60px"  # type: ignore[union-attr]
         return scale, saturation
+
+    def brightest_near(self, x: float, y: float) -> tuple[float, float]:
+        """The brightest cell within a few pixels of a place."""
+        if self.image is None:
+            return x, y
+        near = {}
+        for name, viewport, value in zip(self.image.dims, (self.y, self.x), (y, x), strict=True):
+            distance = np.abs(self.image[name].values - value)
+            near[name] = distance <= max(NEAR * (viewport.view[1] - viewport.view[0]), distance.min())
+        patch = self.image.isel(near)
+        row, column = np.unravel_index(np.nanargmax(patch.values), patch.shape)
+        return float(patch[patch.dims[1]][column]), float(patch[patch.dims[0]][row])
 
     def paint(self) -> None:
         """Send the visible part to the browser."""

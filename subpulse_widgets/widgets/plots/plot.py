@@ -12,11 +12,11 @@ from ipyevents import Event
 
 from ..panel import Panel, set_class
 from ..style import CYCLE, GREY
-from .curves import Curve, Floats, Rule, error_bars, separated, visible_rows
+from .curves import Curve, Floats, Rule, band_and_line, error_bars, separated, visible_rows
 from .pointer import Edge, Pointer
 from .viewport import Viewport, ticks
 
-CAPTION_HEIGHT = 18  # pixels, as in style.css
+BAND_OPACITY = 0.26  # style.css fills the lines of this opacity, three times faster than bqplot's own fill
 MOVE_INTERVAL = 30  # milliseconds between mouse moves sent to the kernel
 FARTHEST = 1e4  # lines are cut off this many plot sizes beyond the view, where browsers can still draw them
 
@@ -191,6 +191,8 @@ def _key_entry(curve: Curve | Rule, index: int) -> str:
 def _draw(mark: bq.Lines, curve: Curve | Rule, x: Floats, rows: Floats) -> None:
     """One message for each curve, with only what has changed."""
     banded, fill = len(rows) == 3, getattr(curve, "fill", 0.0)
+    if banded:
+        x, rows = band_and_line(x, rows)
     if x.size < 2:  # bqplot squeezes a single point into a number
         x = np.concatenate([x, np.full(2, np.nan)])
         rows = np.concatenate([rows, np.full((len(rows), 2), np.nan)], axis=1)
@@ -198,9 +200,8 @@ def _draw(mark: bq.Lines, curve: Curve | Rule, x: Floats, rows: Floats) -> None:
         _assign(mark, "x", x)
         _assign(mark, "y", rows if banded else rows[0])
         mark.colors = mark.fill_colors = [curve.colour] * len(rows)
-        mark.fill = "between" if banded else "inside" if fill else "none"
-        mark.opacities = [0, 0, 1] if banded else [1]
-        mark.fill_opacities = [0.25, 0, 0] if banded else [fill]
+        mark.fill, mark.fill_opacities = ("inside", [fill]) if fill else ("none", [])
+        mark.opacities = [BAND_OPACITY, 1] if banded else [1]
         mark.line_style = "solid" if curve.style == "dots" else curve.style
         mark.stroke_width = (3.5 if curve.style == "dots" else 1.4) if curve.width is None else curve.width
         mark.visible = True
