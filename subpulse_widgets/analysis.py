@@ -11,12 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from . import report
+from .carousel.circulation import Circulation, circulation
 from .data.preparation import prepare
 from .data.stack import as_stack, notes_of
 from .data.window import on_pulse_slice
 from .fourier.averaged import averaged_spectra
 from .fourier.detection.features import WindowSearch
-from .fourier.detection.verdict import Detection, chosen_peak, detect
+from .fourier.detection.verdict import Detection, detect, listed_at
 from .fourier.drift import Drift
 from .fourier.energies import pulse_energies
 from .fourier.envelopes import Fluctuations, frequency_of
@@ -87,7 +88,11 @@ class Analysis:
             return self._detection.drift
         nu_t = self._detection.drift.nu_t if p3 is None else frequency_of(p3)
         nu_l = None if p2 is None else 360 / p2
-        return chosen_peak(self.stack, self._search, self.features, nu_t, nu_l, self.settings.snap)
+        snap, pulses = self.settings.snap, self.stack.sizes["pulse"]
+        if snap and (listed := listed_at(self.features, nu_t, nu_l, pulses)):
+            return listed
+        chosen = replace(self._search.at(nu_t, nu_l, snap), label="chosen")
+        return (listed_at(self.features, chosen.nu_t, chosen.nu_l, pulses) if snap else None) or chosen
 
     @_stage(*_SEARCH)
     def features(self) -> tuple[Drift, ...]:
@@ -141,6 +146,13 @@ class Analysis:
     def energies(self) -> xr.Dataset:
         """Each pulse's energy on and off pulse, its nulls, and the nulling fraction."""
         return pulse_energies(self.stack)
+
+    @_stage(*_PEAK)
+    def circulation(self) -> Circulation:
+        """The search for the carousel's circulation time, P4."""
+        drift = self.drift
+        p2 = 360 / drift.nu_l if drift.nu_l else np.inf
+        return circulation(self.stack, p2, 1 / drift.nu_t, threshold=self.settings.threshold)
 
     @property
     def notes(self) -> list[str]:

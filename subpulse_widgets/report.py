@@ -40,7 +40,7 @@ def _title(analysis: "Analysis") -> str:
 
 
 def _sections(analysis: "Analysis") -> dict[str, list[str]]:
-    others = [feature for feature in analysis.features if feature != analysis.drift]
+    others = [feature for feature in analysis.features if feature.nu_t != analysis.drift.nu_t]
     parts = analysis.components if len(analysis.components) > 1 else ()
     sections = {
         "Warnings": analysis.notes,

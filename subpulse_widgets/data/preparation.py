@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from .errors import DataError, one_of, ordered_pair, whole_number
 from .interference import spoilt_pulses
@@ -38,14 +39,16 @@ def prepare(
     whole = as_stack(stack).drop_vars(["on_pulse", "off_pulse", "baseline"], errors="ignore")
     raw = _select_pulses(whole, pulse_range)
     by_user, spared = (_pulse_mask(whole, raw, *named) for named in (("flag", flag), ("unflag", unflag)))
-    values, level, bad_samples = _centred(raw.values)
+    values, unit, level, bad_samples = _centred(raw.values)
     empty = bad_samples > values.shape[1] / 2
     missing = empty | (flagged_pulses(raw) & ~spared)
     _require_signal(raw, values, ~(missing | by_user))
 
     main, emission = find_emission(values, ~(missing | by_user), bin_width_of(raw), is_whole_turn(raw))
     on = _choose_window(raw, on_pulse, main)
-    off = ~(on | emission)
+    # Emission that a given window leaves out is not off pulse, unless it is only the faint edge.
+    fringe = maximum_filter1d(on, 2 * (int(on.sum()) // 6) + 1, mode="wrap")
+    off = ~on if fringe[emission].all() else ~(on | emission)
     quiet = off if off.sum() >= _MIN_OFF_PULSE_BINS else ~emission
     has_quiet = quiet.sum() >= _MIN_OFF_PULSE_BINS
     spoilt = np.zeros_like(missing)
@@ -63,11 +66,12 @@ def prepare(
             spoilt = spoilt_pulses(samples, ~missing, harmless)
             offset[spoilt] += np.median(samples[spoilt], axis=1)
             spoilt &= ~spared
-        level += offset
+        level += offset.astype(np.float64) * unit
         rms = float(np.sqrt(variance[~(missing | spoilt)].mean(dtype=np.float64)))
         noise = rms if off.any() or emission.any() else min(rms, noise)
         del samples
 
+    noise *= unit
     flagged = missing | spoilt | by_user
     roll = bins_to_roll(on)
     joined = bool(roll) and tail_leads_next_row(values, int(on.sum()))
@@ -87,7 +91,13 @@ def prepare(
             "on_pulse": ("longitude", np.roll(on, roll)),
             "off_pulse": ("longitude", np.roll(off, roll)),
         },
-        attrs={**raw.attrs, "noise": noise, "rolled_bins": roll, "rolled_across_rows": int(joined)},
+        attrs={
+            **raw.attrs,
+            "noise": noise,
+            "baseline_bins": int(quiet.sum()) * removes_baseline,
+            "rolled_bins": roll,
+            "rolled_across_rows": int(joined),
+        },
     )
     start, end = window_of(record)
     origin = "as given" if on_pulse is not None else "from the profile" if main.any() else NO_PROFILE
@@ -160,8 +170,8 @@ def _pulse_mask(
 
 def _centred(
     source: NDArray[np.floating],
-) -> tuple[NDArray[np.floating], NDArray[np.float64], NDArray[np.int64]]:
-    """Rows less their means, the means, and each row's count of bad samples, which are filled in."""
+) -> tuple[NDArray[np.floating], float, NDArray[np.float64], NDArray[np.int64]]:
+    """Rows less their means, their unit, the means, and each row's count of bad samples, now filled in."""
     bad = ~np.isfinite(source)
     counts = np.count_nonzero(bad, axis=1) if bad.any() else np.zeros(len(source), dtype=np.int64)
     values = np.array(source, order="C")
@@ -173,7 +183,11 @@ def _centred(
         values[bad] = 0
         profile = values.sum(axis=0) / np.maximum(1, len(values) - bad.sum(axis=0))
         np.copyto(values, profile.astype(values.dtype), where=bad)
-    return values, level, counts
+    unit = float(max(values.max(), -values.min()))
+    if unit == 0 or 1e-6 < unit < 1e6:
+        return values, 1.0, level, counts
+    values /= unit  # so that squares stay within single precision's range
+    return values, unit, level, counts
 
 
 def _require_signal(raw: xr.DataArray, values: NDArray[np.floating], usable: NDArray[np.bool_]) -> None:

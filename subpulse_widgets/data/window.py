@@ -144,6 +144,6 @@ def _emitting_bins(
         above = smooth > max(noise[width], _EDGE_OF_PEAK * top)
         above[centre] = True
         run = next(run for run in runs_of(above) if run.start <= centre < run.stop)
-        margin = 1 + (run.stop - run.start) // 20
+        margin = 1 + (run.stop - run.start) // 10
         emission[max(0, run.start - margin) : run.stop + margin] = True
     return emission, strongest

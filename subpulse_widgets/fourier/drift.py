@@ -42,7 +42,7 @@ class Drift:
 
     def describe(self) -> str:
         """The measurement in one sentence."""
-        chance = f"false-alarm probability {_probability(self.false_alarm)}"
+        chance = f"false-alarm probability {probability_text(self.false_alarm)}"
         if self.kind == "none":
             return f"No periodic modulation found ({chance})."
         p3 = f"P3 = {with_error(self.p3, self.p3_err)} periods"
@@ -67,6 +67,6 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {max(error, 1e-6):.{decimals}f}"
 
 
-def _probability(chance: float) -> str:
-    # The tails are approximations, so a smaller figure would claim too much.
+def probability_text(chance: float) -> str:
+    """A probability in words. The tails are approximations, so tiny ones are given as a bound."""
     return "below 1e-10" if chance < 1e-10 else f"{chance:.2g}"

@@ -14,7 +14,7 @@ from ..data.errors import finite_number, one_of, positive_number
 from ..data.preparation import ensure_prepared, is_prepared
 from ..data.stack import DIMS, as_stack, bin_width_of, flagged_pulses
 from ..data.window import on_pulse_slice
-from .decomposition import leading_pair, mean_amplitude, noise_shares
+from .decomposition import Factors, factorise, mean_amplitude
 from .filters import FILTERS, clearance, default_width, transmission, wrap_frequency
 from .spectra import coords_along, frequency_axis, nu_t_axis
 
@@ -86,6 +86,8 @@ class Fluctuations:
         self.row_power = np.einsum("ij,ij->i", parts, parts).astype(np.float64)
         self.good = ~flagged_pulses(prepared)
         self.noise = float(prepared.attrs["noise"]) / self.unit
+        baseline_bins = prepared.attrs.get("baseline_bins", 0)
+        self.common_noise = 1 / baseline_bins if baseline_bins else 0.0
         coords = {**coords_along(self.stack, "pulse"), **coords_along(self.stack, "longitude")}
         kept = {name: coords[name] for name in (*DIMS, "flagged")}
         self._labels = xr.Dataset({"profile": ("longitude", self.profile)}, kept)
@@ -108,15 +110,16 @@ class Fluctuations:
             )
         rows = slice(None) if passed.size > pulses // 2 else passed
         filtered_power = gain**2 * self.row_power
-        left, right = leading_pair(self.lrfs[rows], gain[rows], self.lrfs[filtered_power.argmax()])
+        along_time, along_longitude = _carriers(self._labels, nu_t, nu_l)
+        strongest = int(filtered_power[rows].argmax())
+        noise = self.noise**2 * self.good.sum()
+        factors = factorise(self.lrfs[rows], gain[rows], strongest, noise, self.common_noise, along_longitude)
+        shares = factors.shares
         spectrum = np.zeros(pulses, dtype=np.complex128)
-        spectrum[rows] = left
+        spectrum[rows] = factors.left
         power = float(np.vdot(spectrum, spectrum).real)
-        passed_bins = float(gain @ gain)
-        shares = noise_shares(power, self.noise**2 * self.good.sum(), passed_bins, bins)
 
         # Scale each factor so that it is the truth plus noise. The 2 restores the mirror image's half.
-        along_time, along_longitude = _carriers(self._labels, nu_t, nu_l)
         size = np.sqrt(shares.signal * (1 + shares.left) / power) if power else 0.0
         time = 2 * size * fft.ifft(spectrum) * along_time.conj()
         time_err = np.full(pulses, np.sqrt(2 * shares.signal * shares.left / (pulses * self.good.sum())))
@@ -127,8 +130,9 @@ class Fluctuations:
         if filter == "band":
             time_err = np.hypot(time_err, _end_mixing(time, nu_t, width))
         height = amplitude * self.unit
-        longitude = height * turn * np.sqrt(1 + shares.right) * right * along_longitude.conj()
-        longitude_err = height * np.sqrt(shares.right / (2 * bins)) * self._excess_scatter(nu_t)
+        longitude = height * turn * np.sqrt(1 + shares.right) * factors.right * along_longitude.conj()
+        variance = shares.right / 2 * (1 / bins + self.common_noise / factors.modes)
+        longitude_err = height * np.sqrt(variance) * self._excess_scatter(nu_t)
 
         result = self._labels.assign(
             longitude_envelope=xr.Variable("longitude", longitude),
@@ -144,9 +148,10 @@ class Fluctuations:
             "nu_l": nu_l,
             "filter": filter,
             "width": float(width),
-            "bandwidth": passed_bins / pulses,
+            "bandwidth": float(gain @ gain) / pulses,
+            "modes": factors.modes,
             "explained": min(1.0, power / filtered_power.sum()) if power else 0.0,
-            "notes": "\n".join(_warnings(nu_t, filter, width, shares.reliable)),
+            "notes": "\n".join(_warnings(nu_t, filter, width, factors)),
         }
         if full:
             analytic = 2 * self.unit * fft.ifft(self.lrfs * gain[:, None], axis=0)
@@ -158,7 +163,7 @@ class Fluctuations:
         """2DFS power over (nu_t, nu_l >= 0), sampled finely enough in nu_l to show a peak's shape."""
         pulses, bins = self.lrfs.shape
         size = fft.next_fast_len(bins * (4 if pulses * bins < 2**21 else 2))
-        power = np.empty((pulses, size // 2), dtype=np.float32)
+        power = np.empty((pulses, size // 2), dtype=np.float32 if 1e-9 < self.unit < 1e9 else np.float64)
         for start in range(0, pulses, 4096):
             rows = slice(start, start + 4096)
             power[rows] = np.abs(fft.fft(self.lrfs[rows], size, axis=1)[:, : size // 2]) ** 2
@@ -212,11 +217,13 @@ def _end_mixing(time: NDArray[np.complex128], nu_t: float, width: float) -> NDAr
     return jump / np.sqrt(8) * np.maximum(0, 1 - from_end / max(reach, 1))
 
 
-def _warnings(nu_t: float, filter: str, width: float, reliable: bool) -> list[str]:
+def _warnings(nu_t: float, filter: str, width: float, factors: Factors) -> list[str]:
     notes = []
     if width > clearance(nu_t):
         harm = "takes in" if filter == "band" else "cuts into the feature as well as"
         notes.append(f"The filter {harm} the mirror image or zero frequency, which distorts the envelopes.")
-    if not reliable:
+    if factors.modes < factors.right.size:
+        notes.append(f"The signal is weak, so the longitude envelope is smoothed to {factors.modes} modes.")
+    if factors.shares.confusion > 0.5:
         notes.append("Noise dominates the envelopes; try a narrower band-pass or on-pulse window.")
     return notes

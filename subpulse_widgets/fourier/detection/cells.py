@@ -10,6 +10,7 @@ from scipy.special import fdtrc, fdtri
 
 from .plane import SearchPlane
 
+_Indices = NDArray[np.int64]
 CELL = np.dtype(
     [
         ("column", int),
@@ -22,7 +23,8 @@ CELL = np.dtype(
     ]
 )
 _FEWEST_CYCLES = 4
-_FEWEST_RED_TRIALS = 30
+_FEWEST_RED_TRIALS = 100
+_FEWEST_FLANK_BINS = 6
 _FAVOURED_COLUMNS = 8
 
 
@@ -72,19 +74,17 @@ class CellSearch:
                 found.append(self._cells(span, np.array([column]), np.array([1 if sample > 0 else -1]), low))
         return np.concatenate(found)
 
-    def _lows(self, span: int) -> NDArray[np.int64]:
+    def _lows(self, span: int) -> _Indices:
         pulses = self.plane.pulses
         first = max(2 * min(_FEWEST_CYCLES, pulses // 4), span // 2)
         return np.arange(first, pulses - span // 2 + 1, max(1, span // 4))
 
-    def _trials(self, span: int, column: NDArray[np.int64]) -> NDArray[np.float64]:
+    def _trials(self, span: int, column: _Indices) -> NDArray[np.float64]:
         """Sharp lines get half of the false alarms allowed; the wider bands share the rest."""
         share = 0.5 if span == 1 else 0.5 / (len(self.spans) - 1)
         return 2 * self._lows(span).size * self._column_trials[column] / share
 
-    def _cells(
-        self, span: int, column: NDArray[np.int64], sign: NDArray[np.int64], low: NDArray[np.int64]
-    ) -> NDArray[np.void]:
+    def _cells(self, span: int, column: _Indices, sign: _Indices, low: _Indices) -> NDArray[np.void]:
         plane = self.plane
         high = low + span
         level = plane.level[column]
@@ -96,28 +96,28 @@ class CellSearch:
         white = self._trials(span, column) * fdtrc(2 * bins, 2 * self._level_bins / clustering, power / level)
 
         def above(
-            side: NDArray[np.int64], start: NDArray[np.int64], stop: NDArray[np.int64]
-        ) -> NDArray[np.float64]:
-            """The chance of this power if the samples start:stop show the local level."""
+            side: _Indices, start: _Indices, stop: _Indices
+        ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+            """The chance of this power if samples start:stop show the local level, and whether that is white."""
             start = np.maximum(start, 1)
             stop = np.clip(stop, start + 1, plane.samples)
             beside = np.maximum(plane.band_mean(column, side, start, stop), level)
             beside_bins = np.maximum(1, (stop - start) / 2 / clustering)
-            chance = fdtrc(2 * bins, 2 * beside_bins, power / beside)
-            return np.where(beside < level * (1 + 2 / np.sqrt(beside_bins)), 0, chance)
+            is_white = (beside < level * (1 + 2 / np.sqrt(beside_bins))) & (beside_bins >= _FEWEST_FLANK_BINS)
+            return fdtrc(2 * bins, 2 * beside_bins, power / beside), is_white
 
         gap, length = 2 + span // 2, max(32, span)
-        below = above(sign, low - gap - length, low - gap)
-        far_below = above(sign, low // 8, low // 2)
-        opposite = above(-sign, np.maximum(low // 2, low - length), high + gap)
-        beyond = above(sign, high + gap, high + gap + length)
-        # A white level further off does not show that the band is a bump rather than a shoulder.
-        others = np.where(np.minimum(far_below, opposite) > 0, np.minimum(far_below, opposite), white)
-        red_trials = max(_FEWEST_RED_TRIALS, 6 * np.unique(low).size)
+        below, white_below = above(sign, low - gap - length, low - gap)
+        beyond, white_beyond = above(sign, high + gap, high + gap + length)
+        far_below, _ = above(sign, low // 8, low // 2)
+        opposite, _ = above(-sign, np.maximum(low // 2, low - length), high + gap)
+        red_trials = np.where(
+            white_below & white_beyond, 0, max(_FEWEST_RED_TRIALS, 10 * np.unique(low).size)
+        )
 
         cells = np.empty(column.size, CELL)
         cells["column"], cells["sign"], cells["low"], cells["span"] = column, sign, low, span
         cells["strength"] = (power - level) * np.sqrt(max(1, span / 2))
-        cells["false_alarm"] = np.clip(red_trials * np.minimum(below, others), white, 1)
+        cells["false_alarm"] = np.clip(red_trials * np.min([below, far_below, opposite], axis=0), white, 1)
         cells["isolated_false_alarm"] = np.clip(red_trials * np.maximum(below, beyond), white, 1)
         return cells

@@ -36,7 +36,7 @@ def labelled(found: list[tuple[Drift, float]], pulses: int) -> tuple[Drift, ...]
             return f"harmonic {order}"
         if any(_flank_evenly(feature, other, main, pulses) for other in fundamentals):
             return "sideband"
-        return "second mode" if feature.kind == "drift" else "other modulation"
+        return "second mode" if feature.p2 < feature.window_to - feature.window_from else "other modulation"
 
     rest = [
         replace(d, label=label(d, order)) for (d, _), order in zip(real, orders, strict=True) if d is not main
@@ -60,7 +60,8 @@ def _harmonic_order(feature: Drift, fundamental: Drift, pulses: int) -> int:
         )
         # A drift's harmonics have their sub-pulses closer together by the same factor.
         spaced = not both_drift or 0.6 < feature.nu_l / (order * fundamental.nu_l) < 1.6
-        if abs(miss) < slack and spaced:
+        reversed_twin = feature.nu_t * expected < 0 and order * abs(fundamental.nu_t) < 0.5
+        if (abs(miss) < slack and spaced) or (reversed_twin and abs(feature.nu_t + expected) < slack):
             return order
     return 0
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import chdtrc
 
-from ..filters import clearance
+from ..filters import clearance, transmission, wrap_frequency
 from .band import Band
-from .plane import SearchPlane
+from .plane import SearchPlane, white_level
 
 _BROAD_BINS = 5
 _MOST_BLOCKS = 16
@@ -24,14 +24,21 @@ def measure_rate(plane: SearchPlane, band: Band) -> tuple[float, float]:
     """nu_t and its one-sigma error, in cycles per period."""
     if band.fwhm * plane.pulses > _BROAD_BINS:
         return _smoothed_peak(plane, band)
-    series = plane.series[band.column].astype(np.complex128)
     centre, reach = band.centre / plane.samples, band.reach / plane.samples
+    room = _room(plane, band)
+    series = plane.series[band.column].astype(np.complex128)
     noise = band.floor / plane.good.sum()  # in one pulse
-    strength = band.excess / band.floor
-    blocks = int(min(_MOST_BLOCKS, strength / _BLOCK_POWER, plane.pulses * clearance(centre) / 2))
+    blocks = int(min(_MOST_BLOCKS, band.excess / band.floor / _BLOCK_POWER, plane.pulses * room / 2))
+    if blocks >= 4:
+        noise = min(noise, _noise_between_lines(series, plane.good, centre))
+    if blocks >= 2:
+        # Short blocks cannot resolve the feature from its mirror image and harmonics, so these go first.
+        gain = transmission(fft.fftfreq(plane.samples), centre, "band", room)
+        series = fft.ifft(gain * fft.fft(series, plane.samples))[: plane.pulses]
 
     (nu_t,), (error,) = _block_peaks(series, plane.good, 1, centre, reach, noise)
-    if blocks >= 2 and (strength < _STEADY_POWER or not _is_steady(series, plane.good, nu_t, noise)):
+    bright = band.excess > _STEADY_POWER * noise * plane.good.sum()
+    if blocks >= 2 and not (bright and _is_steady(series, plane.good, nu_t, noise)):
         peaks, errors = _block_peaks(series, plane.good, blocks, nu_t, reach, noise)
         if peaks.size >= 2:
             return _combine(peaks, errors)
@@ -53,6 +60,26 @@ def climb(values: NDArray[np.floating], index: int) -> int:
     return index
 
 
+def _room(plane: SearchPlane, band: Band) -> float:
+    """The distance to zero frequency, the mirror image or another strong line, whichever is nearest."""
+    room = clearance(band.centre / plane.samples)
+    distance = np.arange(2 * band.reach + 2, round(room * plane.samples))
+    power = plane.power[band.column]
+    beside = np.take(power, band.centre + np.outer([-1, 1], distance), mode="wrap").max(axis=0)
+    rivals = distance[beside > max(0.05 * band.excess, 15 * band.floor)]
+    return rivals[0] / plane.samples if rivals.size else room
+
+
+def _noise_between_lines(series: NDArray[np.complex128], good: NDArray[np.bool_], centre: float) -> float:
+    """The noise power in one pulse, from short tapered spectra into which a bright line cannot leak."""
+    length = min(series.size, max(64, series.size // 8))
+    taper = np.hanning(length + 2)[1:-1]
+    pieces = series[: series.size // length * length].reshape(-1, length)
+    distance = np.abs(wrap_frequency(fft.fftfreq(length) - centre))
+    power = np.abs(fft.fft(pieces * taper)[:, (distance > 3 / length) & (distance < 0.25 + 3 / length)]) ** 2
+    return float(white_level(power.ravel()) / (taper @ taper) / good.mean())
+
+
 def _block_peaks(
     series: NDArray[np.complex128],
     good: NDArray[np.bool_],
@@ -67,7 +94,7 @@ def _block_peaks(
         if used.sum() < 4:
             continue
         size = fft.next_fast_len(32 * block.size if block.size < 2048 else 8 * block.size)
-        shifted = (block - block[used].mean()) * used * np.exp(-2j * np.pi * centre * np.arange(block.size))
+        shifted = block * used * np.exp(-2j * np.pi * centre * np.arange(block.size))
         power = np.abs(fft.fft(shifted, size)) ** 2 / (noise * used.sum())
         half = round(size * max(reach, 0.7 / block.size))
         index = int(np.take(power, np.arange(-half, half + 1), mode="wrap").argmax()) - half
@@ -113,11 +140,15 @@ def _combine(peaks: NDArray[np.float64], errors: NDArray[np.float64]) -> tuple[f
 
 def _smoothed_peak(plane: SearchPlane, band: Band) -> tuple[float, float]:
     """The peak after smoothing to the feature's width, with the error that the bins' own scatter gives."""
-    samples = np.arange(band.centre - 2 * band.reach, band.centre + 2 * band.reach + 1)
+    samples = np.arange(band.centre - 4 * band.reach, band.centre + 4 * band.reach + 1)
     samples = samples[(samples * np.sign(band.centre) > 0.3 * abs(band.centre))]
     power = np.take(plane.power[band.column], samples, mode="wrap").astype(np.float64)
     excess = power - band.floor
-    sigma = min(0.6 * band.fwhm * plane.samples, 0.6 * band.reach)
+    sigma = min(
+        band.fwhm * plane.samples,
+        0.25 * abs(band.centre),
+        _room(plane, band) * plane.samples / 3 + band.reach / 3,
+    )
     peak = float(band.centre)
     for _ in range(100):
         distance = (samples - peak) / sigma
@@ -126,7 +157,9 @@ def _smoothed_peak(plane: SearchPlane, band: Band) -> tuple[float, float]:
         peak = float(np.clip(peak + step, band.centre - band.reach, band.centre + band.reach))
         if abs(step) < 1e-3:
             break
-    curvature = max((kernel * (1 - distance**2)) @ excess, 0.3 * (kernel @ excess), band.floor)
+    # The measured curvature is sharpest just where noise has pulled the peak, so it is capped.
+    height = max(kernel @ excess, band.floor)
+    curvature = np.clip((kernel * (1 - distance**2)) @ excess, 0.3 * height, 0.65 * height)
     clustering = plane.clustering([max(4, 2 * int(sigma))])[0, band.column]
     # Exponential powers have a variance of half their mean square; two samples share each bin.
     error = sigma * np.sqrt(clustering * np.sum((kernel * distance * power) ** 2)) / curvature

@@ -10,7 +10,7 @@ from .rate import climb, parabola_peak
 
 _OVERSAMPLING = 32
 _MOST_ROWS = 1024
-_WORST_PLAIN_ERROR = 0.12
+_WORST_PLAIN_ERROR = 0.045
 
 
 def measure_spacing(lrfs: NDArray[np.complex64], plane: SearchPlane, band: Band) -> tuple[float, float]:
@@ -37,7 +37,7 @@ def measure_spacing(lrfs: NDArray[np.complex64], plane: SearchPlane, band: Band)
     plain = _peak(
         rows.astype(np.complex128), weights, beside.astype(np.complex128), plane.longitude, tapered[0]
     )
-    trusted = plain[1] < _WORST_PLAIN_ERROR * plain[0] and tapered[1] < _WORST_PLAIN_ERROR / 3 * tapered[0]
+    trusted = tapered[1] < _WORST_PLAIN_ERROR / 3 * tapered[0] and plain[1] < _WORST_PLAIN_ERROR * plain[0]
     return plain if trusted else tapered
 
 
@@ -73,4 +73,4 @@ def _peak(
     )
     resolution = _OVERSAMPLING * step
     error = np.sqrt(max(variance, 0)) * step**2 / curvature if curvature > 0 else resolution
-    return float(nu_l), float(min(error, resolution))
+    return float(nu_l), float(np.clip(error, step / 100, resolution))

@@ -44,30 +44,17 @@ def detect(stack: xr.DataArray, fluctuations: Fluctuations, threshold: float) ->
     return Detection(verdict, features, components)
 
 
-def chosen_peak(
-    stack: xr.DataArray,
-    search: WindowSearch,
-    features: tuple[Drift, ...],
-    nu_t: float,
-    nu_l: float | None,
-    snap: bool,
-) -> Drift:
-    """The feature at a chosen place; one already listed if the choice snaps to it."""
-    measured = search.at(nu_t, nu_l, snap)
-    if snap:
-        for feature in features:
-            for place in ((nu_t, nu_l), (measured.nu_t, measured.nu_l)):
-                if feature.kind != "interference" and _lies_at(feature, *place, stack.sizes["pulse"]):
-                    return feature
-    return replace(measured, label="chosen")
-
-
-def _lies_at(feature: Drift, nu_t: float, nu_l: float | None, pulses: int) -> bool:
-    resolution = 360 / (feature.window_to - feature.window_from)
-    if nu_l is not None and abs(nu_l - feature.nu_l) > resolution:
-        return False
-    miss = nu_t - feature.nu_t if feature.kind == "drift" else abs(nu_t) - abs(feature.nu_t)
-    return abs(miss) <= 2 * half_width(feature, pulses)
+def listed_at(features: tuple[Drift, ...], nu_t: float, nu_l: float | None, pulses: int) -> Drift | None:
+    """The feature of the pulsar that covers this place in the 2DFS, if there is one."""
+    for feature in features:
+        resolution = 360 / (feature.window_to - feature.window_from)
+        miss = nu_t - feature.nu_t if feature.kind == "drift" else abs(nu_t) - abs(feature.nu_t)
+        near = abs(miss) <= 2 * half_width(feature, pulses) and (
+            nu_l is None or abs(nu_l - feature.nu_l) <= resolution
+        )
+        if near and feature.kind != "interference":
+            return feature
+    return None
 
 
 def _same_rate(one: Drift, other: Drift, pulses: int) -> bool:
