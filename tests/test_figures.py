@@ -65,6 +65,13 @@ def test_with_nothing_found_each_figure_says_so(kind):
     assert "No periodic modulation" in figure.get_suptitle()
 
 
+def test_the_summary_shows_pulses_that_are_not_flagged():
+    values = np.random.default_rng(1).normal(size=(400, 16))
+    values[:310] = np.nan
+    (image,) = next(axes for axes in plot(sw.analyse(values)).axes if axes.get_label() == "stack").images
+    assert image.get_array().count() >= 60 * 16
+
+
 def test_a_long_observation_makes_a_small_file(tmp_path):
     stack = sw.simulate(sw.Carousel(pulses=20000, bins=32, bins_per_turn=256), noise=0.3, seed=1)
     sw.analyse(stack).plot("energies", tmp_path / "long.svg")

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from scipy.ndimage import uniform_filter1d
 
 from ..analysis import Analysis
 from ..data.stack import flagged_pulses, notes_of
@@ -101,12 +100,10 @@ def _draw_pulses(axes: Axes, bar: Axes, result: Analysis) -> None:
     stack = around_pulse(result.stack)
     flagged = flagged_pulses(stack)
     count = min(flagged.size, int(np.clip(10 / max(abs(result.drift.nu_t), 1e-3), 60, 300)))
-    first = 0
+    strength = 1.0 * ~flagged
     if result.drift.kind != "none":
-        strength = np.minimum(np.abs(result.envelopes["time_envelope"].values), 2) * ~flagged
-        first = int(
-            uniform_filter1d(strength, count, origin=-(count // 2))[: flagged.size - count + 1].argmax()
-        )
+        strength *= np.minimum(np.abs(result.envelopes["time_envelope"].values), 2)
+    first = int(np.convolve(strength, np.ones(count), "valid").argmax())
     part = stack[first : first + count]
     low, high = np.percentile(part.values, [2, 99.5])
     image = draw_image(axes, part.where(~part["flagged"]), low, high)

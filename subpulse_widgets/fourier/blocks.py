@@ -85,10 +85,10 @@ def _batch(
         values, good = np.pad(values, ((0, missing), (0, 0))), np.pad(good, (0, missing))
     blocks, good = values.reshape(-1, length, values.shape[1]), good.reshape(-1, length)
     weights = (good / np.maximum(1, good.sum(axis=1, keepdims=True))).astype(values.dtype)
-    means = weights[:, None] @ blocks
-    fluctuations = np.subtract(blocks, means, out=buffer[: len(blocks)])
+    means = np.einsum("bp,bpl->bl", weights, blocks)  # not BLAS, whose own threads would fight ours
+    fluctuations = np.subtract(blocks, means[:, None], out=buffer[: len(blocks)])
     fluctuations[~good] = 0
-    return Batch(first, good, means[:, 0], fluctuations)
+    return Batch(first, good, means, fluctuations)
 
 
 def _threads() -> int:

@@ -82,6 +82,7 @@ def _measured_phase(stack: xr.DataArray, envelopes: xr.Dataset) -> NDArray[np.fl
     signal = envelopes["time_envelope"].values * np.exp(2j * np.pi * about["nu_t"] * pulse)
     pattern = envelopes["longitude_envelope"].values * np.exp(1j * about["nu_l"] * np.radians(longitude))
     if about["filter"] == "band" and pattern.any():
+        pattern /= np.abs(pattern).max()
         window = stack.values[:, columns[0] : columns[-1] + 1]
         overlap = window @ pattern.real.astype(stack.dtype) - 1j * (window @ pattern.imag.astype(stack.dtype))
         passed = transmission(scipy.fft.fftfreq(pulse.size), about["nu_t"], "band", about["width"])

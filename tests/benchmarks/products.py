@@ -1,5 +1,8 @@
 """Speed of the averaged and sliding spectra, against bare FFTs timed in the same run."""
 
+import os
+from unittest import mock
+
 import numpy as np
 import scipy.fft
 
@@ -35,9 +38,11 @@ def main():
     stack = noisy_stack(65536)
     blocks = stack.values.reshape(-1, LENGTH, BINS)
     bare = best_time(lambda: scipy.fft.rfft(blocks, axis=1, workers=1))
-    ours = best_time(lambda: averaged_spectra(stack, LENGTH))
-    print(f"LRFS + 2DFS + modulation index, 65,536 x 1,024: {ours:.3f} s; bare rfft {bare:.3f} s")
-    print(f"  {ours / bare:.2f} times the bare rfft (target: at most 1.5)")
+    print(f"LRFS + 2DFS + modulation index, 65,536 x 1,024; a bare one-thread rfft takes {bare:.3f} s")
+    for threads, remark in (("", "default threads (target: at most 1.5)"), ("1", "one thread")):
+        with mock.patch.dict(os.environ, OMP_NUM_THREADS=threads):
+            ours = best_time(lambda: averaged_spectra(stack, LENGTH))
+        print(f"  {ours:.3f} s, {ours / bare:.2f} times the bare rfft, with {remark}")
     print(f"P3 fold of the same: {best_time(lambda: p3_fold(stack, 7.3), 3):.3f} s")
     print(f"Pulse energies of the same: {best_time(lambda: pulse_energies(stack), 3):.3f} s")
     print(f"Sliding spectra of the same: {best_time(lambda: sliding_spectra(stack), 1):.3f} s")

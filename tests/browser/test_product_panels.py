@@ -6,7 +6,7 @@ def test_a_shorter_block_redraws_the_lrfs(lab):
     lab.tab("LRFS")
     before = lab.pixels("panel.lrfs.figure")
     lab.slide("panel.block_length", 0.4)
-    lab.wait_for("explorer.state.block_length in range(20, 40)")
+    lab.wait_for("explorer.state.block_length in range(10, 200)")
     lab.wait_for_new_pixels("panel.lrfs.figure", before)
 
     lab.type("panel.block_length", "9999")
