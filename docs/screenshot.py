@@ -18,7 +18,7 @@ def main() -> None:
         lab.page.set_viewport_size({"width": 1366, "height": 1000})
         lab.show('explorer = sw.explore(sw.simulate("B0809+74", noise=0.5, seed=1), tab="2DFS"); explorer')
         picture = Image.open(io.BytesIO(lab.pixels("explorer")))
-    picture.convert("RGB").quantize(256, dither=Image.Dither.NONE).save(PICTURE, optimize=True)
+    picture.convert("RGB").save(PICTURE, optimize=True)
 
 
 if __name__ == "__main__":

@@ -22,26 +22,28 @@ class Header(Panel):
     needs_data = False
 
     def build(self) -> Sequence[w.Widget]:
-        self.text = w.HTML().add_class("sw-summary")
+        self.text, self.warnings = w.HTML().add_class("sw-headline"), w.HTML().add_class("sw-warnings")
         self.undo = button(self, "Undo", "Take back the last change of settings or data", self.state.undo)
         self.reset = button(self, "Reset", "Make every setting automatic again", self.state.reset)
-        return [w.HBox([self.text, self.undo, self.reset]).add_class("sw-header").add_class("sw-content")]
+        self.add_class("sw-summary")
+        return [self.text, w.HBox([self.warnings, self.undo, self.reset]).add_class("sw-content")]
 
     def draw(self, analysis: Analysis | None) -> None:
         self.undo.disabled = not self.state.can_undo
         self.reset.disabled = not self.state.settings.changed()
         if analysis is None:
-            self.text.value = '<div class="sw-headline"><b>No data yet.</b> Choose some below.</div>'
+            self.text.value = "<b>No data yet.</b> Choose some in the Open tab."
             return
         name = f"<b>{escape(name_of(analysis))}</b>"
         try:
-            chosen = analysis.settings.p3 is not None or analysis.settings.p2 is not None
-            facts, notes = _facts(analysis), _warnings(analysis.notes, "Your choice of peak. " * chosen)
+            facts, notes = _facts(analysis), analysis.notes
         except Exception:
             # Old numbers would pass for the new settings' own.
-            self.text.value = f'<div class="sw-headline">{name} · no result with these settings</div>'
+            self.text.value, self.warnings.value = f"{name} · no result with these settings", ""
             raise
-        self.text.value = f'<div class="sw-headline">{" · ".join([name, *facts])}</div>{notes}'
+        chosen = analysis.settings.p3 is not None or analysis.settings.p2 is not None
+        self.text.value = " · ".join([name, *facts])
+        self.warnings.value = _warnings(notes, "Your choice of peak. " if chosen else "")
 
 
 def name_of(analysis: Analysis) -> str:
@@ -71,7 +73,6 @@ def _facts(analysis: Analysis) -> list[str]:
 
 
 def _warnings(notes: Sequence[str], lead: str) -> str:
-    """The line is there even with no warnings, so that the first one moves nothing."""
     if not notes:
         return f'<div class="sw-quiet">{lead}No warnings.</div>'
     return f'<div class="sw-warning">{lead}{"<br>".join(map(escape, notes))}</div>'

@@ -116,6 +116,16 @@ def test_a_typed_value_is_used_and_a_bad_one_explained(page):
     page.wait_for("state.width is None and not panel.error")
 
 
+def test_error_bands_are_filled_and_controls_have_tooltips(page):
+    page.tab("2DFS")
+    paths = page.locate("panel.envelopes.time_amplitude").locator("path.line")
+    band, line = paths.evaluate_all(
+        "all => all.map(p => getComputedStyle(p)).map(look => [look.fill, look.stroke])"
+    )
+    assert band == line[::-1] == ["rgb(0, 114, 178)", "none"]
+    assert "cycles per period" in page.locate("panel.width").get_attribute("title")
+
+
 def test_slow_work_shows_that_it_is_busy(page):
     page.run(
         "import threading; release = threading.Event()\n"

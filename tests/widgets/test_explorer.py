@@ -31,7 +31,7 @@ def test_the_summary_states_the_result_and_its_warnings(explore):
     explorer = explore(small_stack().values[::-1])
     text = re.sub("<b>|</b>", "", explorer.header.text.value)
     assert re.search(r"P3 = -1[01]\.\d+ ± .* P2 = .* arrive later .*false alarm", text)
-    assert "assumed to be a whole turn" in text
+    assert "assumed to be a whole turn" in explorer.header.warnings.value
 
 
 def test_with_nothing_found_every_tab_works_and_the_summary_says_so(explore):

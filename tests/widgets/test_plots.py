@@ -90,6 +90,15 @@ def test_the_wheel_zooms_about_the_pointer_and_a_drag_pans(panel):
     assert sent_image(plot).shape == (100, 80)
 
 
+def test_shift_zooms_only_across_and_alt_only_upwards(panel):
+    plot = panel.image
+    plot.show(labelled(np.ones((100, 80))))
+    for key, zoomed in (("shiftKey", (True, False)), ("altKey", (False, True))):
+        mouse(plot, "wheel", 20, 50, deltaX=-100, **{key: True})
+        assert (plot.x.zoomed, plot.y.zoomed) == zoomed
+        plot.reset_view()
+
+
 def test_a_click_gives_data_coordinates_and_none_outside_the_axes(panel):
     panel.image.show(labelled(np.ones((100, 80))))
     click(panel.image, 30, 25)

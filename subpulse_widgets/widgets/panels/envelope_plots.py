@@ -35,14 +35,14 @@ class EnvelopePlots:
     def show(
         self, analysis: Analysis, truth: xr.Dataset | None, bias: str = "none", extras: Sequence[Curve] = ()
     ) -> None:
-        """`bias` is a method of `drift_amplitude`; `extras` are drawn with the longitude amplitude."""
+        """`bias` is a method of `drift_amplitude`; `extras` are drawn under the longitude amplitude."""
         envelopes = analysis.envelopes
         silent = analysis.energies["null"].values
         # In time there is no model phase to project on.
         time_bias = "power" if bias == "projection" else bias
         longitude = _curves(envelopes, truth, "longitude", "longitude", bias, False)
         time = _curves(envelopes, truth, "time", "pulse", time_bias, silent)
-        longitude[0].extend(extras)
+        longitude[0][:0] = extras
         for plot, curves in zip(self.plots, [*longitude, *time], strict=True):
             plot.show(*curves)
 

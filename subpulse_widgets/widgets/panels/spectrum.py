@@ -62,6 +62,7 @@ class SpectrumPanel(Panel):
             on_pick=self._choose_feature,
             tooltip="Every significant feature, strongest first. Click one to use it.",
             empty="No significant feature.",
+            height=88,
         )
         self.components = Table(
             self,
@@ -69,12 +70,15 @@ class SpectrumPanel(Panel):
             ("Component", *HEADINGS),
             on_pick=self._choose_component,
             tooltip="Each part of the profile, measured alone. Click one to make it the on-pulse window.",
+            height=88,
         )
         return [
             row(*self._peak_controls()),
             row(self.filter, self.width, self.scale, self.saturation),
             columns(self.spectrum, column(*self.envelopes.plots), shares=(4, 3)),
-            columns(self.features, self.components, shares=(10, 9)),
+            columns(
+                self.features.add_class("sw-dense"), self.components.add_class("sw-dense"), shares=(6, 5)
+            ),
         ]
 
     def draw(self, analysis: Analysis) -> None:
@@ -137,7 +141,7 @@ class SpectrumPanel(Panel):
         self.components.show([(f"{c.window_from:.0f} to {c.window_to:.0f}°", *_cells(c)) for c in components])
 
     def _on_click(self, nu_l: float, nu_t: float) -> None:
-        """In a long observation one pixel spans hundreds of bins, so snapping starts from what is on screen."""
+        """In a long observation a pixel spans hundreds of bins, so snapping starts from the screen."""
         self._choose_place(*(self.spectrum.brightest_near(nu_l, nu_t) if self.state.snap else (nu_l, nu_t)))
 
     def _choose_place(self, nu_l: float, nu_t: float) -> None:

@@ -80,7 +80,11 @@ class StartPanel(Panel):
         self.upload = w.FileUpload(description="Choose a file", tooltip="A file on this computer")
         self.upload.observe(lambda change: self.attempt(self._take_upload, change.new), "value")
         self.again = button(self, "Open again", "Read the upload with the options below", self._open_upload)
-        return [self.upload, self.again]
+        return [
+            self.upload,
+            self.again,
+            w.Label("Jupyter takes up to 10 MB this way; give a larger file's path."),
+        ]
 
     def _option_controls(self) -> list[w.Widget]:
         number = partial(Number, self, optional=True, empty="from file")

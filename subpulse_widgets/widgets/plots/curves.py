@@ -58,13 +58,13 @@ class Rule:
 
 
 class Sights(Rule):
-    """Four short lines that point at one place (x, y) and leave it uncovered."""
+    """Four short slanted lines that point at one place (x, y) and leave it uncovered."""
 
     def across(self, x_range: tuple[float, float], y_range: tuple[float, float]) -> Curve:
         """The lines as one curve, sized to these ranges."""
-        arms, level = np.array([-0.08, -0.04, np.nan, 0.04, 0.08, np.nan]), np.zeros(6)
-        x = self.x + np.append(arms, level) * (x_range[1] - x_range[0])
-        y = self.y + np.append(level, arms) * (y_range[1] - y_range[0])
+        arms = np.array([-0.05, -0.025, np.nan, 0.025, 0.05, np.nan])
+        x = self.x + np.append(arms, arms) * (x_range[1] - x_range[0]) * 0.75
+        y = self.y + np.append(arms, -arms) * (y_range[1] - y_range[0])
         return Curve(x, y, colour=self.colour, style=self.style, width=self.width, fit=False)
 
 

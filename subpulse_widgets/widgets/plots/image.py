@@ -144,7 +144,11 @@ class ImagePlot(Plot):
         columns, x_ends = _visible_cells(self.x, self._ends["x"], values.shape[1])
         if values is not self._reduced_from[0] or (rows, columns) != self._reduced_from[1:]:
             margin = self.figure.fig_margin
-            most = (self.height - margin["top"] - margin["bottom"], MOST_COLUMNS)
+            tall = self.height - margin["top"] - margin["bottom"]
+            most = (
+                tall // 2 if self._peaks else tall,
+                MOST_COLUMNS,
+            )  # a line one pixel thin is easily missed
             self._pixels = shrink(values[rows, columns], most, self._peaks)
             self._reduced_from, self._sent = (values, rows, columns), None
             self._automatic = self._automatic_limits()
