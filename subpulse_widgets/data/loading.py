@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from .assembly import assemble, fold_series
@@ -133,7 +134,8 @@ def _matches(pattern: str) -> list[str]:
 def _read_files(paths: list[Path], options: ReadOptions, progress: bool) -> list[Pulses]:
     parts: list[Pulses] = []
     samples = 0
-    with closing(Progress(len(paths), progress)) as bar:
+    # NaN and infinite values in a file are expected, and pass through the readers' sums.
+    with closing(Progress(len(paths), progress)) as bar, np.errstate(invalid="ignore", over="ignore"):
         for path in paths:
             with _blaming(str(path)), open_data_file(path, bar.report) as file:
                 part = read_file(file, options)

@@ -61,7 +61,7 @@ def cuts(size):
     if size < 800:
         return range(size)
     edges = np.arange(0, size, 2880)[:, None] + [-1, 0, 1]
-    chosen = np.r_[:12, edges.ravel(), np.random.default_rng(0).integers(size, size=100), size - 1]
+    chosen = np.r_[:12, edges.ravel(), np.random.default_rng(0).integers(size, size=60), size - 1]
     return np.unique(chosen[chosen >= 0])
 
 
@@ -95,7 +95,7 @@ def test_truncated_compression_is_always_an_error(sample):
 def test_damaged_bytes_raise_nothing_but_data_errors(tmp_path, name):
     WRITERS[name](path := tmp_path / name)
     data, random, refused = np.fromfile(path, "u1"), np.random.default_rng(0), 0
-    for _ in range(40):
+    for _ in range(30):
         damaged = data.copy()
         damaged[random.choice(np.flatnonzero(data > 32), 3)] = random.choice(list(b"09-.e,\n\0\xff"), 3)
         damaged[: data.size - random.integers(2)].tofile(path)

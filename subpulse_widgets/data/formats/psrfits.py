@@ -68,8 +68,7 @@ class _Archive:
             times[these] = start + subint.scalars(records, "OFFS_SUB", 0)
             durations[these] = subint.scalars(records, "TSUBINT")
             periods[these] = self._periods(records, times[these])
-            with np.errstate(invalid="ignore", over="ignore"):
-                self._reduce(records, periods[these], values[these])
+            self._reduce(records, periods[these], values[these])
             subint.file.report(done / rows)
 
         known = periods > 0
