@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from xml.etree import ElementTree
 
 import matplotlib
@@ -79,13 +77,10 @@ def test_a_long_observation_makes_a_small_file(tmp_path):
 
 
 def test_a_notebook_gets_one_picture(result):
-    shown, _ = DisplayFormatter().format(plot(result, "energies"))
+    figure = plot(result, "energies")
+    shown, _ = DisplayFormatter().format(figure)
+    assert figure.canvas.manager is None  # pyplot, which would show it again, does not know of it
     assert set(shown) == {"text/plain", "image/png"}
-
-
-def test_pyplot_is_never_imported():
-    code = "import sys, subpulse_widgets.figures; sys.exit('matplotlib.pyplot' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 @pytest.mark.parametrize(

@@ -16,10 +16,12 @@ def test_maps_match_psrsalsa(shared_data):
     np.testing.assert_array_equal(ours["start"], theirs["s2dfs_start_pulse"])
 
 
-@pytest.mark.parametrize(("length", "step"), [(64, 1), (33, 7), (4, 3000), (4200, 1)])
+@pytest.mark.parametrize(
+    ("pulses", "length", "step"), [(2200, 64, 1), (2200, 33, 7), (2200, 4, 2100), (50, 50, 1)]
+)
 @pytest.mark.parametrize("window", [(32, 63), (10, 80), (0, BINS - 1)])
-def test_each_window_is_the_2dfs_of_its_pulses(length, step, window):
-    stack = observed(drifter(4200), 0.5, on_pulse=window)
+def test_each_window_is_the_2dfs_of_its_pulses(pulses, length, step, window):
+    stack = observed(drifter(pulses), 0.5, on_pulse=window)
     maps = sliding_spectra(stack, length, step=step)
     for index in {0, maps.sizes["pulse"] // 2, maps.sizes["pulse"] - 1}:
         one = maps.isel(pulse=index)
