@@ -1,4 +1,4 @@
-"""Speed of the averaged and sliding spectra, against bare FFTs timed in the same run."""
+"""The products' agreement with PSRSALSA, and their speed against bare FFTs timed in the same run."""
 
 import os
 from unittest import mock
@@ -13,6 +13,8 @@ from subpulse_widgets.fourier.energies import pulse_energies
 from subpulse_widgets.fourier.folding import p3_fold
 from subpulse_widgets.fourier.sliding import sliding_spectra
 from tests.benchmarks.timing import best_time
+from tests.conftest import SHARED_DATA
+from tests.fourier.product_stacks import mismatch, psrsalsa_case
 
 BINS, ON, LENGTH = 1024, slice(448, 576), 512
 
@@ -34,7 +36,25 @@ def fft_per_window(values):
     return maps
 
 
+def print_agreement():
+    stack, theirs = psrsalsa_case(SHARED_DATA)
+    spectra, maps = averaged_spectra(stack, 128), sliding_spectra(stack, 128)
+    shown = spectra["significant"].values
+    pairs = {
+        "LRFS": (spectra["lrfs"], theirs["lrfs_128"]),
+        "2DFS": (spectra["twodfs"], theirs["twodfs_128"]),
+        "modulation index": (spectra["modulation_index"][shown], theirs["modindex_128"][shown]),
+        "P3 map": (maps["p3_map"].T, theirs["s2dfs_p3_128"]),
+        "P2 map": (maps["p2_map"].T, theirs["s2dfs_p2_128"]),
+        "fold": (p3_fold(stack, 7.3, 16), theirs["p3fold_fixed"]),
+    }
+    print("Largest difference from PSRSALSA, over the peak (target: 1e-4):")
+    print("  " + ", ".join(f"{name} {mismatch(*pair):.0e}" for name, pair in pairs.items()))
+
+
 def main():
+    if SHARED_DATA.is_dir():
+        print_agreement()
     stack = noisy_stack(65536)
     blocks = stack.values.reshape(-1, LENGTH, BINS)
     bare = best_time(lambda: scipy.fft.rfft(blocks, axis=1, workers=1))
