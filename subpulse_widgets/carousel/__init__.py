@@ -7,6 +7,7 @@ from .aliasing import aliases, geometry_from_slopes, sparks_from_slopes
 from .circulation import circulation
 from .fit import fit_geometry
 from .geometry import Geometry
+from .line_search import chi2_threshold
 from .polar_cap import polar_map
 from .simulator import PRESETS, true_envelopes
 
@@ -14,6 +15,7 @@ __all__ = [
     "PRESETS",
     "Geometry",
     "aliases",
+    "chi2_threshold",
     "circulation",
     "drift_amplitude",
     "fit_geometry",

@@ -42,7 +42,9 @@ def minimise_in_boxes(
         point[moved], residual[moved] = here[better], trial[better]
         chi2[moved] -= gain[better]
         damping[rows] *= np.where(better, 0.2, 10)
-        rows = rows[(np.abs(gain) > 1e-3 + 1e-4 * chi2[rows]) & (damping[rows] < 1e4)]
+        # A box far worse than the best needs no precision.
+        tolerance = 1e-3 + 1e-4 * chi2[rows] + 0.02 * np.maximum(chi2[rows] - 2 * chi2.min() - 100, 0)
+        rows = rows[(np.abs(gain) > tolerance) & (damping[rows] < 1e4)]
         if not rows.size:
             break
     return point, chi2

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.ndimage import maximum_filter1d
 
 from ..data.errors import DataError, finite_number
 from ..data.preparation import ensure_prepared
@@ -168,15 +169,19 @@ class _Search:
         spectrum = fft.fft(self.drifts, self.size)
         offset = wrap_frequency(fft.fftfreq(self.size) - nu_t)
         near = np.abs(offset) < min(max(2 / present.size, 0.1 * abs(nu_t)), 0.01, abs(nu_t) / 2)
-        self.nu_t = peak_frequency(fft.ifft(spectrum * near)) or nu_t
+        feature = fft.ifft(spectrum * near)
+        self.nu_t = peak_frequency(feature) or nu_t
+        # A wandering drift need not peak at its mean rate; the quarters show how far off it may be.
+        quarters = [peak_frequency(part) for part in np.array_split(feature[: present.size], 4)]
+        strengths = [np.sum(np.abs(part) ** 2) + 1e-300 for part in np.array_split(self.drifts, 4)]
+        departures = wrap_frequency(np.subtract(quarters, self.nu_t))
+        self.nu_t_err = math.sqrt(np.average(departures**2, weights=strengths))
         self.carrier = np.exp(-2j * np.pi * self.nu_t * np.arange(present.size))
         self.envelope_power = np.abs(fft.fft(self.drifts * self.carrier, self.size)) ** 2
         close = np.abs(fft.fftfreq(self.size)) < abs(self.nu_t) / 4
         bright = close & (self.envelope_power >= self.envelope_power[0] / 2)
         half_width = float(np.abs(fft.fftfreq(self.size)[bright]).max(initial=0))
         excess_width = math.sqrt(max(half_width**2 - (0.135 / self.time_spread) ** 2, 0))
-        signal = max(self.envelope_power[0] / (np.median(self.envelope_power) + 1e-300) * math.log(2), 1)
-        self.nu_t_err = math.hypot(excess_width, 1 / (2 * np.pi * self.time_spread * math.sqrt(2 * signal)))
 
         # The steady emission, the mirror image and the drift's harmonics all beat with the feature.
         self.measurable = np.arange(self.frequency.size) >= FEWEST_CYCLES * OVERSAMPLING
@@ -252,13 +257,22 @@ class _Search:
         return np.convolve(lopsided, np.ones(OVERSAMPLING + 1), "same") > 0
 
     def _best(self, power: NDArray, floor: NDArray, dof: float, chance: NDArray) -> Candidate:
-        if not self.searched.any():
+        # The skirt of a line that lies among the harmonics is no line of its own.
+        near, whole = (
+            maximum_filter1d(part, 6 * OVERSAMPLING + 1) for part in (power * self.searched, power)
+        )
+        eligible = self.searched & (near == whole)
+        if not eligible.any():
             return Candidate()
-        index = int(np.where(self.searched, chance, 2).argmin())
+        index = int(np.where(eligible, chance, 2).argmin())
         overall = false_alarm(chance[index], self.bins)
         if overall < self.threshold:
-            index = fundamental(index, chance, self.searched)
-        frequency, error = locate(power, index, floor[index], dof, self.time_spread, 1 / self.size)
+            index = fundamental(index, chance, self.measurable)
+            if not eligible[index]:
+                return Candidate()
+        frequency, error = locate(
+            power * self.searched, index, floor[index], dof, self.time_spread, 1 / self.size
+        )
         return Candidate(1 / frequency, error / frequency**2, overall)
 
     def _curves(self, spectrum: Spectrum) -> dict[str, NDArray]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..data.errors import DataError, finite_number, whole_number
+from ..fourier.rates import bins_per_mode
 from .box_solver import Floats
 from .fit_model import ALPHA, BETA, FIDUCIAL, PARAMETERS, SMALLEST_BETA, SPARKS, FitModel, Swing
 from .geometry import Geometry, check_geometry
@@ -42,10 +43,11 @@ def fit_geometry(
     degrees, counter-clockwise on the sky, with orthogonal jumps removed; it is fitted jointly.
     """
     points = phase_points(envelopes)
-    if points.run.size - np.unique(points.run).size - points.ripples.shape[1] < 4:
+    spare_points = points.run.size - np.unique(points.run).size - points.ripples.shape[1]
+    if spare_points < 4 or bins_per_mode(envelopes) > 1:
         raise DataError(
-            f"The sub-pulse phase is measurable at only {points.run.size} longitudes, too few to fit a "
-            "geometry. The drift is too weak, or the chosen peak or on-pulse window misses it."
+            "The sub-pulse phase is measurable at too few longitudes to fit a geometry. The drift is too "
+            "weak, or the chosen peak or on-pulse window misses it."
         )
     first, last = points.longitude[[0, -1]]
     limits = [
@@ -86,6 +88,7 @@ class GeometryFit:
             raise ValueError("No geometry within these limits has alpha + beta between 0 and 180 degrees.")
         starts = self._whole_trials[np.argsort(self._whole_chi2)[:8]]
         trials, chi2 = model.minimise(*self._boxes_round(starts), starts)
+        trials, chi2 = np.vstack([trials, self._whole_trials]), np.concatenate([chi2, self._whole_chi2])
         self._best, self.chi2 = trials[chi2.argmin()], float(chi2.min())
         mock_chi2, self._mock_rises = self._mock_fits()
         # Degenerate and bounded parameters each absorb less than one degree of freedom.

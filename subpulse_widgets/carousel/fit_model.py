@@ -82,7 +82,8 @@ class FitModel:
             np.column_stack([_to_angles(point), solve(point, np.arange(len(low)))[1]]), low, high
         )
         zeta = trials[:, ALPHA] + trials[:, BETA]
-        return trials, np.where((zeta > 0) & (zeta < 180), chi2, np.inf)
+        possible = (zeta > 0) & (zeta < 180)
+        return trials, chi2 if data else np.where(possible, chi2, np.inf)
 
     def mock_data(self, trial: Floats, count: int) -> tuple[Floats, Floats]:
         """Repeats of the measurement, were this trial the truth."""

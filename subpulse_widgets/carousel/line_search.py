@@ -81,12 +81,12 @@ def chance_needed(threshold: float, bins: float) -> float:
     return math.exp(optimize.brentq(lambda x: false_alarm(math.exp(x), max(bins, 1)) - threshold, lowest, 0))
 
 
-def fundamental(index: int, chance: NDArray[np.float64], searched: NDArray[np.bool_]) -> int:
+def fundamental(index: int, chance: NDArray[np.float64], measurable: NDArray[np.bool_]) -> int:
     """The lowest significant line of which the line at `index` is a harmonic; itself if there is none."""
     for harmonic in range(6, 1, -1):
         near = np.arange(-1, 2) + round(index / harmonic)
         best = int(near[chance[near].argmin()])
-        if searched[best] and chance[best] < 1e-4:
+        if measurable[best] and chance[best] < 1e-4:
             return best
     return index
 

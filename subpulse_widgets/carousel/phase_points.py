@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import linalg
 
-from ..fourier.rates import peak_frequency
+from ..fourier.rates import bins_per_mode, peak_frequency
 
 _MOST_POINTS = 32
 _FEWEST_POINTS_ACROSS = 14
@@ -48,16 +48,16 @@ def phase_points(envelopes: xr.Dataset) -> PhasePoints:
     """Average the longitude envelope over groups of bins, and keep the groups whose phase is measurable."""
     longitude = envelopes["longitude"].values
     envelope = envelopes["longitude_envelope"].values.astype(complex)
-    variance = envelopes["longitude_envelope_err"].values.astype(float) ** 2 * np.ones(longitude.size)
+    variance = envelopes["longitude_envelope_err"].values.astype(float) ** 2 * bins_per_mode(envelopes)
     # Taking out the remaining slope keeps the groups coherent when the nominal P2 is poor.
     guide = 2 * np.pi * peak_frequency(envelope) * np.arange(longitude.size)
-    starts = np.arange(0, longitude.size, _group_size(envelope * np.exp(-1j * guide), variance))
+    level = envelope * np.exp(-1j * guide)
+    starts = np.arange(0, longitude.size, max(_group_size(level, variance), round(bins_per_mode(envelopes))))
     sizes = np.diff(starts, append=longitude.size)
 
     def group_means(values: NDArray) -> NDArray:
         return np.add.reduceat(values, starts) / sizes
 
-    level = envelope * np.exp(-1j * guide)
     mean = group_means(level)
     error = np.maximum(np.sqrt(group_means(variance) / sizes), _ERROR_FLOOR * np.abs(mean).max())
     kept = np.flatnonzero(np.abs(mean) > _LEAST_SIGNAL * error)

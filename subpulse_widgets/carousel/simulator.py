@@ -274,9 +274,10 @@ def _add_emission(values: NDArray[np.float32], model: Carousel, seed: int, longi
     if not lit.size:
         return
     columns = slice(lit[0], lit[-1] + 1)
-    window, swept, delay = (series[columns].astype(np.float32) for series in (window, swept, delay))
     turned, rate, shining = _rotation(model, seed)
-    turned, rate = (series.astype(np.float32) for series in (turned % model.sparks, rate))
+    in_double = window[columns], swept[columns], delay[columns], turned % model.sparks, rate
+    in_single: list[NDArray] = [series.astype(np.float32) for series in in_double]
+    window, swept, delay, turned, rate = in_single
     neighbours = math.ceil(6 * model.spark_width - 0.5)
     rows = max(1, _BLOCK_SAMPLES // window.size)
     for first in range(0, model.pulses, rows):

@@ -8,6 +8,7 @@ from scipy.ndimage import convolve1d
 
 from ..data.errors import one_of
 from ..data.stack import flagged_pulses
+from .rates import bins_per_mode
 
 BIAS_METHODS = ("element", "power", "projection", "none")
 
@@ -38,7 +39,7 @@ def drift_amplitude(
         if phase is None and along == "time":
             raise ValueError("Projecting the time envelope needs a model phase, in degrees, for each pulse.")
         model = (
-            _phase_of_neighbours(envelope) if phase is None else np.radians(np.asarray(phase, dtype=float))
+            _phase_of_neighbours(envelopes) if phase is None else np.radians(np.asarray(phase, dtype=float))
         )
         if model.shape not in ((), envelope.shape):
             raise ValueError(f"phase needs {envelope.size} values, one for each of the envelope's.")
@@ -74,10 +75,10 @@ def _mean_noisy_amplitude(amplitude: NDArray[np.float64], sigma: NDArray[np.floa
     return sigma * np.sqrt(np.pi / 2) * ((1 + 2 * x) * special.i0e(x) + 2 * x * special.i1e(x))
 
 
-def _phase_of_neighbours(envelope: NDArray[np.complex128]) -> NDArray[np.float64]:
-    """A smooth phase that owes nothing to each bin's own noise."""
-    sigma = max(1.0, envelope.size / 50)
+def _phase_of_neighbours(envelopes: xr.Dataset) -> NDArray[np.float64]:
+    """A smooth phase along longitude that owes nothing to each bin's own noise."""
+    envelope, shared = envelopes["longitude_envelope"].values, bins_per_mode(envelopes)
+    sigma = max(shared, envelope.size / 50)
     offset = np.arange(-int(3 * sigma), int(3 * sigma) + 1)
-    return np.angle(
-        convolve1d(envelope, np.exp(-0.5 * (offset / sigma) ** 2) * (offset != 0), mode="constant")
-    )
+    weights = np.exp(-0.5 * (offset / sigma) ** 2) * (np.abs(offset) >= shared)
+    return np.angle(convolve1d(envelope, weights, mode="constant"))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, optimize, signal
+from scipy import fft, optimize
 from scipy.ndimage import uniform_filter1d
 
 from ..data.errors import positive_number
@@ -13,6 +13,7 @@ from ..data.stack import bin_width_of, flagged_pulses
 from ..data.window import runs_of
 from .filters import transmission, wrap_frequency
 
+_FREQUENCIES = np.linspace(-0.5, 0.5, 4097)
 _LEAST_SIGNAL = 3.0
 _LEAST_SHARE_OF_PEAK = 0.02
 
@@ -28,6 +29,12 @@ def peak_frequency(series: NDArray[np.complexfloating]) -> float:
         method="bounded",
     )
     return float(wrap_frequency(coarse + found.x / size))
+
+
+def bins_per_mode(envelopes: xr.Dataset) -> float:
+    """How many bins of the longitude envelope share their noise: 1 unless it was smoothed for being weak."""
+    bins = envelopes.sizes["longitude"]
+    return max(1.0, bins / envelopes.attrs.get("modes", bins))
 
 
 def _null_mask(envelopes: xr.Dataset, nulls: ArrayLike | None) -> NDArray[np.bool_]:
@@ -54,7 +61,8 @@ def local_p2(envelopes: xr.Dataset, smoothing: float | None = None) -> xr.Datase
     bins = max(positive_number("smoothing", smoothing) / step, 1.0)
     envelope, error = (envelopes[name].values for name in ("longitude_envelope", "longitude_envelope_err"))
     nowhere = np.zeros(envelope.size, dtype=bool)
-    _, slope, slope_err = _phase_and_slope(envelope, error, nowhere, nowhere, bins)
+    gains = _noise_gains(np.abs(_FREQUENCIES) <= 0.5 / bins_per_mode(envelopes), bins)
+    _, slope, slope_err = _phase_and_slope(envelope, error, nowhere, nowhere, bins, *gains)
     nu_l = envelopes.attrs["nu_l"] + slope / np.radians(step)
     variables = _rate_and_period("longitude", "nu_l", "p2", nu_l, slope_err / np.radians(step), 360)
     return xr.Dataset(variables, {"longitude": envelopes["longitude"].variable}, {"smoothing": bins * step})
@@ -75,7 +83,10 @@ def local_p3(
     pulses = max(positive_number("smoothing", smoothing), 1.0)
     envelope, error = (envelopes[name].values for name in ("time_envelope", "time_envelope_err"))
     masks = _null_mask(envelopes, nulls), flagged_pulses(envelopes)
-    gains = _noise_gains(envelopes, pulses) if envelopes.attrs["filter"] == "band" else (1.0, 1.0)
+    passed = np.ones(_FREQUENCIES.size)
+    if envelopes.attrs["filter"] == "band":
+        passed = transmission(_FREQUENCIES, 0, "band", max(envelopes.attrs["width"], 1e-3)) ** 2
+    gains = _noise_gains(passed, pulses)
     phase, slope, slope_err = _phase_and_slope(envelope, error, *masks, pulses, *gains)
     nu_t = wrap_frequency(envelopes.attrs["nu_t"] + slope / (2 * np.pi))
     variables = _rate_and_period("pulse", "nu_t", "p3", nu_t, slope_err / (2 * np.pi), 1)
@@ -96,12 +107,11 @@ def _rate_and_period(
     return {name: (dim, values) for name, values in columns.items()}
 
 
-def _noise_gains(envelopes: xr.Dataset, sigma: float) -> tuple[float, float]:
-    """How much more noise a smoothed value and a slope keep when a band-pass has correlated neighbours."""
-    offset = np.linspace(-0.5, 0.5, 4097)
-    colour = transmission(offset, 0, "band", envelopes.attrs["width"]) ** 2
-    smoothed = np.exp(-((2 * np.pi * sigma * offset) ** 2)) + 1e-300
-    value, slope = (np.average(colour, weights=w) / colour.mean() for w in (smoothed, smoothed * offset**2))
+def _noise_gains(colour: NDArray, sigma: float) -> tuple[float, float]:
+    """How much more noise a smoothed value and a slope keep than white noise would, given its spectrum."""
+    smoothed = np.exp(-((2 * np.pi * min(sigma, 500) * _FREQUENCIES) ** 2))
+    weights = smoothed, smoothed * _FREQUENCIES**2
+    value, slope = (np.average(colour, weights=weight) / colour.mean() for weight in weights)
     return float(np.sqrt(value)), float(np.sqrt(slope))
 
 
@@ -111,8 +121,8 @@ def _phase_and_slope(
     null: NDArray[np.bool_],
     missing: NDArray[np.bool_],
     sigma: float,
-    value_gain: float = 1.0,
-    slope_gain: float = 1.0,
+    value_gain: float,
+    slope_gain: float,
 ) -> NDArray[np.float64]:
     """Unwrapped phase, its local weighted slope a sample, and the slope's error; NaN where unmeasurable."""
     # The guide is smoothed lightly, so that it survives a slope far from the nominal one.
@@ -139,11 +149,13 @@ def _sliding_line(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The slope of a straight line fitted under a sliding Gaussian, and its error for independent values."""
 
+    from scipy.signal import convolve  # slow to import, and seldom needed
+
     reach = min(int(4 * sigma), values.size)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
 
     def near(series: NDArray[np.float64], power: int = 1) -> NDArray[np.float64]:
-        return signal.convolve(series, kernel**power, "same")
+        return convolve(series, kernel**power, "same")
 
     place = np.arange(values.size) - values.size / 2
     total = near(weight)

@@ -11,6 +11,7 @@ from .energies import pulse_energies
 from .rates import local_p3
 
 _LEAST_SEPARATION = 0.05
+_LEAST_FOLLOWED = 0.4  # Of the pulses; noise alone seems to have a phase in a quarter.
 
 
 def pulse_drifts(window: NDArray[np.floating], envelopes: xr.Dataset) -> NDArray[np.complex128]:
@@ -60,6 +61,7 @@ def steady_drift(stack: xr.DataArray, envelopes: xr.Dataset, alias: int = 0) -> 
         flagged=("pulse", missing),
         original_pulse=("pulse", pulse[source]),
     )
+    resampled.attrs = {name: value for name, value in stack.attrs.items() if name != "simulation"}
     return with_notes(resampled, [f"Resampled to a steady drift with P3 = {envelopes.attrs['p3']:.4g}."])
 
 
@@ -74,7 +76,7 @@ def _steady_time(
     """The rows with a measurable phase, and when a steady drift would have reached each phase."""
     phase = local_p3(envelopes, nulls)["phase"].values / 360
     known = np.flatnonzero(np.isfinite(phase))
-    if known.size < 8:
+    if known.size < max(8, _LEAST_FOLLOWED * np.sum(~(nulls | flagged_pulses(envelopes)))):
         raise DataError("The drift is too weak for its phase to be followed, so it cannot be made steady.")
     stopped = np.cumsum(nulls)[known]
     lead = np.unwrap(phase[known] + rate * stopped, period=1)

@@ -50,6 +50,13 @@ class CarouselPanel(Panel):
         )
 
 
+def doubts(analysis: Analysis) -> list[str]:
+    """A warning if there is no drift for a carousel to explain."""
+    if analysis.drift.kind == "drift":
+        return []
+    return ["The chosen peak is not a significant drift, so none of this need be a carousel."]
+
+
 def _likely_pair(analysis: Analysis) -> tuple[int, int]:
     try:
         found = analysis.circulation

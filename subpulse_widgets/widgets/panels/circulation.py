@@ -17,9 +17,9 @@ from ..panel import column, columns, row
 from ..plots.curves import Curve, Rule
 from ..plots.image import ImagePlot
 from ..plots.lines import LinePlot
-from ..style import BLUE, GREEN, GREY, ORANGE
+from ..style import BLUE, GREEN, GREY, PINK
 from ..text import Sentences, Table
-from .carousel_settings import CarouselPanel, geometry_in_use
+from .carousel_settings import CarouselPanel, doubts, geometry_in_use
 
 POWER = "log₁₀ power / noise"
 LOWEST = -0.6  # of the power axes
@@ -30,7 +30,7 @@ class CirculationPanel(CarouselPanel):
 
     title = "Circulation"
     help = (
-        "Unequal sparks repeat once a circulation, P4, which shows as a line above the orange level; the "
+        "Unequal sparks repeat once a circulation, P4, which shows as a line above the pink level; the "
         "grey levels hold only for a period known beforehand. Click a row of the table to map the polar cap "
         "with that alias n and that number of sparks N."
     )
@@ -97,7 +97,7 @@ class CirculationPanel(CarouselPanel):
         self.found, self.pairs = found, pairs
         frequency = 1 / (tried or found.p4)
         verdict, *warnings = found.summary().splitlines()
-        self.verdict.show(verdict, warnings=warnings)
+        self.verdict.show(verdict, warnings=[*doubts(analysis), *warnings])
         _show_spectrum(self.amplitude, found.amplitude_spectrum, [frequency], (0, 0.5))
         reach = 0.5 if frequency > 0.15 else 0.2
         _show_spectrum(self.sidebands, found.stacked_spectrum, [-frequency, frequency], (-reach, reach))
@@ -156,7 +156,7 @@ def _show_spectrum(
     known = np.isfinite(marks).all()
     plot.show(
         Curve(frequency, power, colour=BLUE, width=1),
-        Curve(frequency, detection, colour=ORANGE, label="detection"),
+        Curve(frequency, detection, colour=PINK, label="detection"),
         Rule(y=levels, colour=GREY, label=f"2σ, 4σ for {spectrum.attrs['dof']:.0f} degrees of freedom"),
         *([Rule(x=marks, colour=GREEN, label="P4", style="solid", width=3, length=0.12)] if known else []),
         x_range=span,

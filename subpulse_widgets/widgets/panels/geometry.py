@@ -19,11 +19,12 @@ from ..panel import column, columns, row, set_class
 from ..plots.curves import Curve, Rule
 from ..plots.image import ImagePlot
 from ..plots.lines import LinePlot
-from ..style import BLUE, GREEN, INK, ORANGE
+from ..style import BLUE, GREEN, INK, PINK
 from ..text import Sentences
-from .carousel_settings import CarouselPanel, geometry_in_use
+from .carousel_settings import CarouselPanel, doubts, geometry_in_use
 from .spark_drawing import SparkDrawing
 
+TOO_WEAK = "The drift is too weak for its phase to be measured against longitude."
 HELD_LABELS = {"alpha": "α", "beta": "β", "sparks": "N", "fiducial": "φ₀"}
 
 
@@ -33,7 +34,7 @@ class GeometryPanel(CarouselPanel):
     title = "Geometry"
     help = (
         "A carousel bends the sub-pulse phase towards the edges of the pulse: move the sliders until the "
-        "orange line follows the points. Many geometries do equally well, and Fit maps them all."
+        "pink line follows the points. Many geometries do equally well, and Fit maps them all."
     )
 
     def build(self) -> Sequence[w.Widget]:
@@ -87,13 +88,13 @@ class GeometryPanel(CarouselPanel):
             self._window = window
             self.fiducial.set_span(*np.round(window, 1))
         self.phase.show(*phases, x_range=window)
-        self.residual.show(*residuals, Rule(y=0, colour=ORANGE, style="solid"))
+        self.residual.show(residuals, Rule(y=0, colour=PINK, style="solid"))
         self.swing.show(Curve(longitude, geometry.position_angle(longitude), colour=GREEN))
         self.drawing.show(geometry, p3, longitude)
         self.remarks.show(
             f"With these values the carousel turns {geometry.circulation_sense(p3)} in "
             f"{geometry.p4(p3):.4g} periods.",
-            warnings=_warnings(analysis, points),
+            warnings=doubts(analysis) or ([] if points.run.size else [TOO_WEAK]),
         )
         self._show_fit(analysis)
 
@@ -105,7 +106,7 @@ class GeometryPanel(CarouselPanel):
             self.verdict.show(warnings=[" ".join(self.fit.summary().splitlines())])
         else:
             self.verdict.show(*self.fit.summary().splitlines())
-            marks = [_mark(self.geometry, ORANGE, "sliders")]
+            marks = [_mark(self.geometry, PINK, "sliders")]
             if TRUTH_ATTRIBUTE in analysis.raw.attrs:
                 marks.append(_mark(simulation_of(analysis.raw)[0].geometry, INK, "truth"))
             self.region.show(self._region(self.fit), *marks, limits=(0, self.fit.threshold()))
@@ -122,7 +123,7 @@ class GeometryPanel(CarouselPanel):
 
 def _phase_curves(
     points: PhasePoints, geometry: Geometry, p3: float, nu_l: float, longitude: np.ndarray
-) -> tuple[list[Curve], list[Curve]]:
+) -> tuple[list[Curve], Curve]:
     """Measured and predicted phase less the nominal slope, and their difference."""
     measured = points.phase - nu_l * points.longitude
     difference = points.phase - geometry.subpulse_phase(points.longitude, p3)
@@ -132,18 +133,14 @@ def _phase_curves(
         best = points.error.argmin()
         measured, predicted = measured - measured[best], predicted + offsets[best] - measured[best]
     phases = [
-        *_error_bars(points, measured, "measured"),
-        Curve(longitude, predicted, colour=ORANGE, label="model", fit=not points.run.size),
+        _dots(points, measured, "measured"),
+        Curve(longitude, predicted, colour=PINK, label="model", fit=not points.run.size),
     ]
-    return phases, _error_bars(points, difference - offsets)
+    return phases, _dots(points, difference - offsets)
 
 
-def _error_bars(points: PhasePoints, values: np.ndarray, label: str = "") -> list[Curve]:
-    bars = values[:, None] + points.error[:, None] * [-1, 1, np.nan]
-    return [
-        Curve(np.repeat(points.longitude, 3), bars, colour=BLUE, width=1),
-        Curve(points.longitude, values, colour=BLUE, style="dots", width=4, label=label),
-    ]
+def _dots(points: PhasePoints, values: np.ndarray, label: str = "") -> Curve:
+    return Curve(points.longitude, values, points.error, colour=BLUE, style="dots", width=4, label=label)
 
 
 def _allowed_region(fit: GeometryFit) -> xr.DataArray:
@@ -153,11 +150,3 @@ def _allowed_region(fit: GeometryFit) -> xr.DataArray:
 
 def _mark(geometry: Geometry, colour: str, label: str) -> Curve:
     return Curve([geometry.alpha], [geometry.beta], colour=colour, style="dots", width=7, label=label)
-
-
-def _warnings(analysis: Analysis, points: PhasePoints) -> list[str]:
-    if analysis.drift.kind != "drift":
-        return ["The chosen peak is not a significant drift, so these phases may mean nothing."]
-    return (
-        [] if points.run.size else ["The drift is too weak for its phase to be measured against longitude."]
-    )

@@ -9,7 +9,7 @@ from ...carousel.geometry import Geometry, cap_position
 from ..panel import Panel
 from ..plots.curves import Curve
 from ..plots.lines import LinePlot
-from ..style import BLUE, GREY, INK, ORANGE, PINK
+from ..style import BLUE, GREEN, GREY, INK, PINK
 
 FRAMES_A_SPARK = 10
 MOST_SPARKS = 500  # more would only merge into a ring
@@ -61,9 +61,9 @@ class SparkDrawing:
         edge = (-1.7 * radius, 1.7 * radius)
         self.plot.show(
             Curve(*track(whole_turn), colour=GREY, width=1),
-            Curve(*track(on_pulse), colour=ORANGE, width=3, label="sight line"),
+            Curve(*track(on_pulse), colour=PINK, width=3, label="sight line"),
             Curve(x, y, colour=BLUE, style="dots", width=size, label="sparks"),
-            Curve(x[:1], y[:1], colour=PINK, style="dots", width=size),
+            Curve(x[:1], y[:1], colour=GREEN, style="dots", width=size),
             Curve([0], [0], colour=INK, style="dots", width=4, label="pole"),
             x_range=edge,
             y_range=edge,
