@@ -20,7 +20,8 @@ from .fourier.detection.features import WindowSearch
 from .fourier.detection.verdict import Detection, detect, listed_at
 from .fourier.drift import Drift
 from .fourier.energies import pulse_energies
-from .fourier.envelopes import Fluctuations, frequency_of
+from .fourier.envelopes import extract, frequency_of
+from .fourier.fluctuations import Fluctuations
 from .fourier.folding import p3_fold
 from .fourier.sliding import sliding_spectra
 from .fourier.track import phase_track
@@ -109,7 +110,7 @@ class Analysis:
         """The envelopes of `drift` over the on-pulse window; see `subpulse_widgets.envelopes`."""
         drift, settings = self.drift, self.settings
         return self._honest(
-            self._fluctuations.envelopes(drift.nu_t, drift.nu_l, settings.filter, settings.width)
+            extract(self._fluctuations, drift.nu_t, drift.nu_l, settings.filter, settings.width)
         )
 
     @_stage(*_PREPARATION)

@@ -141,9 +141,16 @@ def _emitting_bins(
             strongest, top = centre, smooth.max()
         elif smooth[centre] < 2 * _EDGE_OF_PEAK * top:
             break
-        above = smooth > max(noise[width], _EDGE_OF_PEAK * top)
-        above[centre] = True
-        run = next(run for run in runs_of(above) if run.start <= centre < run.stop)
+        run = _run_above(smooth, centre, max(noise[width], _EDGE_OF_PEAK * top))
+        # Faint wings show only after more smoothing.
+        width = max(w for w in widths if w <= max(width, (run.stop - run.start) / 8))
+        run = _run_above(uniform_filter1d(rest, width), centre, max(noise[width], _EDGE_OF_PEAK * top))
         margin = 1 + (run.stop - run.start) // 10
         emission[max(0, run.start - margin) : run.stop + margin] = True
     return emission, strongest
+
+
+def _run_above(profile: NDArray[np.float64], centre: int, level: float) -> slice:
+    above = profile > level
+    above[centre] = True
+    return next(run for run in runs_of(above) if run.start <= centre < run.stop)

@@ -4,6 +4,8 @@ A cell must beat the white level, counting all cells tried. Where the spectrum i
 and scintillation make it, it must also stand above the power beside it.
 """
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtrc, fdtri
@@ -43,23 +45,20 @@ class CellSearch:
     def peaks(self, threshold: float) -> NDArray[np.void]:
         """The cells that are maxima in nu_t and may be significant, and the best of each width."""
         plane, found = self.plane, []
-        columns = np.arange(plane.nu_l.size)[:, None]
         for span in self.spans:
             lows = self._lows(span)
-            needed = threshold / self._trials(span, columns)
-            limit = fdtri(2 * max(1, span / 2), 2 * self._level_bins, 1 - np.clip(needed, 1e-15, 0.5))
+            needed = np.clip(threshold / self._trials(span, np.arange(plane.nu_l.size)), 1e-15, 0.5)
+            limit = span * plane.level * fdtri(2 * max(1, span / 2), 2 * self._level_bins, 1 - needed)
             parts = []
-            for sign in (1, -1):
-                if span == 1:
-                    power = plane.power[:, sign * lows]
-                else:
-                    power = plane.band_mean(columns, sign, lows, lows + span)
-                ratio = power / (plane.level[:, None] * limit).astype(power.dtype)
+            for columns, sign in product(plane.column_groups(), (1, -1)):
+                ratio = plane.band_sums(columns, sign, lows, span) / limit[columns, None]
                 keep = ratio >= min(1, ratio.max())
                 keep[:, 1:] &= ratio[:, 1:] >= ratio[:, :-1]
                 keep[:, :-1] &= ratio[:, :-1] >= ratio[:, 1:]
                 column, index = np.nonzero(keep)
-                parts.append((column, np.full_like(column, sign), lows[index]))
+                parts.append(
+                    (columns.start + column, np.full_like(column, sign), lows.start + lows.step * index)
+                )
             column, signs, low = (np.concatenate(part) for part in zip(*parts, strict=True))
             found.append(self._cells(span, column, signs, low))
         return np.concatenate(found)
@@ -74,15 +73,15 @@ class CellSearch:
                 found.append(self._cells(span, np.array([column]), np.array([1 if sample > 0 else -1]), low))
         return np.concatenate(found)
 
-    def _lows(self, span: int) -> _Indices:
+    def _lows(self, span: int) -> range:
         pulses = self.plane.pulses
         first = max(2 * min(_FEWEST_CYCLES, pulses // 4), span // 2)
-        return np.arange(first, pulses - span // 2 + 1, max(1, span // 4))
+        return range(first, pulses - span // 2 + 1, max(1, span // 4))
 
     def _trials(self, span: int, column: _Indices) -> NDArray[np.float64]:
         """Sharp lines get half of the false alarms allowed; the wider bands share the rest."""
         share = 0.5 if span == 1 else 0.5 / (len(self.spans) - 1)
-        return 2 * self._lows(span).size * self._column_trials[column] / share
+        return 2 * len(self._lows(span)) * self._column_trials[column] / share
 
     def _cells(self, span: int, column: _Indices, sign: _Indices, low: _Indices) -> NDArray[np.void]:
         plane = self.plane
@@ -98,7 +97,7 @@ class CellSearch:
         def above(
             side: _Indices, start: _Indices, stop: _Indices
         ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-            """The chance of this power if samples start:stop show the local level, and whether that is white."""
+            """The chance of this power at the level of samples start:stop, and whether that is white."""
             start = np.maximum(start, 1)
             stop = np.clip(stop, start + 1, plane.samples)
             beside = np.maximum(plane.band_mean(column, side, start, stop), level)
@@ -112,7 +111,7 @@ class CellSearch:
         far_below, _ = above(sign, low // 8, low // 2)
         opposite, _ = above(-sign, np.maximum(low // 2, low - length), high + gap)
         red_trials = np.where(
-            white_below & white_beyond, 0, max(_FEWEST_RED_TRIALS, 10 * np.unique(low).size)
+            white_below & white_beyond, 0, max(_FEWEST_RED_TRIALS, 10 * np.unique(low[white < 1]).size)
         )
 
         cells = np.empty(column.size, CELL)

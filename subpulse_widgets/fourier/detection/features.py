@@ -8,10 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...data.stack import bin_width_of
-from ...data.window import on_pulse_slice
 from ..drift import Drift
-from ..envelopes import Fluctuations
 from ..filters import wrap_frequency
+from ..fluctuations import Fluctuations
 from .asymmetry import symmetry_chance
 from .band import Band, measure_band
 from .cells import CellSearch
@@ -32,9 +31,7 @@ class WindowSearch:
     def __init__(
         self, stack: xr.DataArray, fluctuations: Fluctuations, window: slice, threshold: float
     ) -> None:
-        self.stack, self.threshold, self.unit = stack, threshold, fluctuations.unit
-        first = on_pulse_slice(stack).start
-        self.lrfs = fluctuations.lrfs[:, window.start - first : window.stop - first]
+        self.stack, self.fluctuations, self.threshold = stack, fluctuations, threshold
         self.plane = SearchPlane(stack, window, fluctuations.unit)
         self.search = CellSearch(self.plane)
         self.cells = self.search.peaks(threshold)
@@ -44,15 +41,19 @@ class WindowSearch:
         """Every significant feature, the main one first and then the strongest."""
         found: list[tuple[Drift, float]] = []
         cells, test = self.cells, "false_alarm"
-        while len(found) < _MOST_FEATURES and (cells := cells[cells[test] < self.threshold]).size:
-            cell = cells[cells["strength"].argmax()]
+        while len(found) < _MOST_FEATURES and (passed := cells[cells[test] < self.threshold]).size:
+            # The cell that passed may lie on the feature's shoulder; the strongest near it is the peak.
+            first = passed[passed["strength"].argmax()]
             middle = cells["low"] + cells["span"] // 2
+            near = cells[np.abs(middle - first["low"] - first["span"] // 2) <= 2 + first["span"] // 2]
+            cell = near[near["strength"].argmax()]
             centre = int(cell["low"] + cell["span"] // 2)
             band, chance = self._strongest_side(centre, int(cell["span"]))
             apart = np.abs(middle - centre) > band.reach + cells["span"] // 2
-            found.append((self._measure(band, float(cells[test][~apart].min()), chance), band.excess))
+            false_alarm = float(cells[test][~apart].min(initial=first[test]))
+            found.append((self._measure(band, false_alarm, chance), band.excess))
             # A further feature must be a peak of its own, not the skirt of this one.
-            cells, test = cells[apart], "isolated_false_alarm"
+            cells, test = cells[apart & (cells != first)], "isolated_false_alarm"
         return labelled(found, self.plane.pulses)
 
     @cached_property
@@ -126,7 +127,7 @@ class WindowSearch:
         return tried[0]
 
     def _direction_chance(self, band: Band) -> float:
-        """Column zero has no sine projection, so the next one is tested; the stronger side must be this one."""
+        """Only the stronger side can have a direction. Column zero has no sine, so the next is tested."""
         band = replace(band, column=max(1, band.column))
         samples = band.offsets(band.core // 2)
         power = self.plane.power[band.column]
@@ -136,7 +137,7 @@ class WindowSearch:
 
     def _measure(self, band: Band, false_alarm: float, direction_chance: float) -> Drift:
         nu_t, nu_t_err = measure_rate(self.plane, band)
-        nu_l, nu_l_err = measure_spacing(self.lrfs, self.plane, band)
+        nu_l, nu_l_err = measure_spacing(self.fluctuations, self.plane, band)
         nu_t = float(wrap_frequency(nu_t))
         to_half = 0.5 - abs(nu_t)
         at_half = to_half < max(3 * nu_t_err, band.fwhm / 2)
@@ -150,7 +151,7 @@ class WindowSearch:
             q=abs(nu_t) / band.fwhm,
             direction_false_alarm=direction_chance,
         )
-        if is_interference(self.stack, self.plane, band, self.unit):
+        if is_interference(self.stack, self.plane, band):
             return replace(drift, kind="interference", label="interference")
         if at_half:
             return replace(drift, note="P3 is too near 2 periods for a direction to be told.")
@@ -162,7 +163,7 @@ class WindowSearch:
             notes.append("P2 exceeds the window: it is a slope of phase, not a spacing that can be seen.")
         if abs(nu_t) > _NEAR_HALF:
             notes.append(
-                "P3 is near 2: the true direction cannot be told from that of its alias, which is opposite."
+                "P3 is near 2: the true direction cannot be told, as its alias drifts the other way."
             )
         return replace(
             drift,

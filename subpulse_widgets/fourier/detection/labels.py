@@ -6,6 +6,7 @@ from ..drift import Drift
 from ..filters import wrap_frequency
 
 _HIGHEST_HARMONIC = 8
+_HIGHEST_BY_RATE_ALONE = 4
 
 
 def labelled(found: list[tuple[Drift, float]], pulses: int) -> tuple[Drift, ...]:
@@ -34,7 +35,7 @@ def labelled(found: list[tuple[Drift, float]], pulses: int) -> tuple[Drift, ...]
     def label(feature: Drift, order: int) -> str:
         if order:
             return f"harmonic {order}"
-        if any(_flank_evenly(feature, other, main, pulses) for other in fundamentals):
+        if any(_is_sideband(feature, other, main, pulses) for other in fundamentals):
             return "sideband"
         return "second mode" if feature.p2 < feature.window_to - feature.window_from else "other modulation"
 
@@ -53,20 +54,23 @@ def _harmonic_order(feature: Drift, fundamental: Drift, pulses: int) -> int:
     both_drift = feature.kind == fundamental.kind == "drift"
     for order in range(2, _HIGHEST_HARMONIC + 1):
         expected = float(wrap_frequency(order * fundamental.nu_t))
-        miss = wrap_frequency(feature.nu_t - expected) if both_drift else abs(feature.nu_t) - abs(expected)
-        slack = (
-            min(order * half_width(fundamental, pulses), abs(fundamental.nu_t) / 5)
-            + half_width(feature, pulses) / 2
-        )
-        # A drift's harmonics have their sub-pulses closer together by the same factor.
-        spaced = not both_drift or 0.6 < feature.nu_l / (order * fundamental.nu_l) < 1.6
-        reversed_twin = feature.nu_t * expected < 0 and order * abs(fundamental.nu_t) < 0.5
-        if (abs(miss) < slack and spaced) or (reversed_twin and abs(feature.nu_t + expected) < slack):
+        slack = min(order * half_width(fundamental, pulses), abs(fundamental.nu_t) / 5)
+        if abs(abs(feature.nu_t) - abs(expected)) > slack + half_width(feature, pulses) / 2:
+            continue
+        if both_drift and feature.nu_t * expected > 0:
+            # A drift's harmonics have their sub-pulses closer together by the same factor.
+            if 0.6 < feature.nu_l / (order * fundamental.nu_l) < 1.6:
+                return order
+        elif order <= _HIGHEST_BY_RATE_ALONE:
             return order
     return 0
 
 
-def _flank_evenly(feature: Drift, other: Drift, main: Drift, pulses: int) -> bool:
-    if main in (feature, other) or other is feature:
+def _is_sideband(feature: Drift, other: Drift, main: Drift, pulses: int) -> bool:
+    """Whether `other` lies as far on the main feature's other side, or is the slow beat itself."""
+    if feature is other or other is main:
         return False
-    return abs(wrap_frequency(feature.nu_t + other.nu_t - 2 * main.nu_t)) < 3 * half_width(main, pulses)
+    offset = float(wrap_frequency(feature.nu_t - main.nu_t))
+    misses = (wrap_frequency(other.nu_t - main.nu_t) + offset, abs(other.nu_t) - abs(offset))
+    alike = abs(feature.nu_l - main.nu_l) <= 0.3 * main.nu_l
+    return alike and min(abs(float(miss)) for miss in misses) < 3 * half_width(main, pulses)

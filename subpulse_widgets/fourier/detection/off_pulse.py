@@ -16,7 +16,7 @@ _CHANCE = 0.003
 _POWER_SHARE = 0.2
 
 
-def is_interference(stack: xr.DataArray, plane: SearchPlane, band: Band, unit: float) -> bool:
+def is_interference(stack: xr.DataArray, plane: SearchPlane, band: Band) -> bool:
     """Whether a fair share of the feature's power is found off pulse, at the same nu_l and nu_t.
 
     On a whole turn with no profile at all, whether it is found in every quarter of the turn.
@@ -35,7 +35,9 @@ def is_interference(stack: xr.DataArray, plane: SearchPlane, band: Band, unit: f
     ratios, heights = [], []
     for stretch in stretches:
         length = stretch.stop - stretch.start
-        series = project(stack.values[:, stretch], np.exp(-1j * step * np.arange(length))[None] / unit)[0]
+        series = project(stack.values[:, stretch], np.exp(-1j * step * np.arange(length))[None] / plane.unit)[
+            0
+        ]
         power = np.abs(fft.fft(series - series.mean(), plane.samples)) ** 2
         level, in_band = white_level(power[2::2]), np.take(power, samples, mode="wrap").mean()
         ratios.append(in_band / level)

@@ -11,17 +11,19 @@ from scipy import fft
 from scipy.signal.windows import tukey
 
 from ...data.stack import bin_width_of, flagged_pulses
-from ...data.window import smooth_profile
+from ...data.window import on_pulse_slice, smooth_profile
 
 _MOST_COLUMNS = 128  # 64 sub-pulses across the window
 _CLIP_QUANTILE = 0.9
+_SAMPLES_AT_ONCE = 2**17
 
 
 class SearchPlane:
     """Power over (column, sample) for one window of a prepared stack, in units of the data's range."""
 
     def __init__(self, stack: xr.DataArray, window: slice, unit: float) -> None:
-        self.window = window
+        self.window, self.unit = window, unit
+        self.first_bin = window.start - on_pulse_slice(stack).start
         self.good = ~flagged_pulses(stack)
         self.pulses = self.good.size
         self.samples = 2 * self.pulses
@@ -30,10 +32,28 @@ class SearchPlane:
         self.longitude = np.radians(bin_width_of(stack)) * (np.arange(bins) - (bins - 1) / 2)
         self.nu_l = 180 / (bins * bin_width_of(stack)) * np.arange(min(bins, _MOST_COLUMNS))
         templates = self.taper / unit * np.exp(-1j * np.outer(self.nu_l, self.longitude))
-        self.series = _clipped(project(stack.values[:, window], templates), self.good)
-        self.power = np.abs(fft.fft(self.series, self.samples, axis=1)) ** 2
+        self.series = project(stack.values[:, window], templates)
+        self.power = np.empty((self.nu_l.size, self.samples), dtype=np.float32)
+        self._running_power = np.zeros((self.nu_l.size, self.samples + 1))
+        for part in self.column_groups():
+            _clip(self.series[part], self.good)
+            self.power[part] = np.abs(fft.fft(self.series[part], self.samples)) ** 2
+            np.cumsum(self.power[part], axis=1, dtype=np.float64, out=self._running_power[part, 1:])
         self.level = white_level(self.power[:, 2::2])
-        self._running_power = _running_sum(self.power)
+
+    def column_groups(self) -> list[slice]:
+        """The columns, few enough at a time to stay in the processor's cache."""
+        count = max(1, _SAMPLES_AT_ONCE // self.samples)
+        return [slice(start, start + count) for start in range(0, self.nu_l.size, count)]
+
+    def band_sums(self, columns: slice, sign: int, lows: range, span: int) -> NDArray[np.floating]:
+        """Power summed over `span` samples from each of sign * lows, as (column, low)."""
+        running = self._running_power[columns]
+        running = running if sign > 0 else running[:, ::-1]
+        first, stop = (lows.start, lows.stop) if sign > 0 else (lows.start - 1, lows.stop - 1)
+        return sign * (
+            running[:, first + span : stop + span : lows.step] - running[:, first : stop : lows.step]
+        )
 
     def band_mean(
         self, column: ArrayLike, sign: ArrayLike, low: ArrayLike, high: ArrayLike
@@ -50,15 +70,17 @@ class SearchPlane:
         Returns (span, column). It is the excess correlation of fluctuation power between pulses
         that are near enough for such a band to pair them.
         """
-        energy = np.abs(self.series) ** 2 / np.maximum(self.level, 1e-30)[:, None]
-        running, squares = _running_sum(energy), np.einsum("ij,ij->i", energy, energy)
         factors = np.ones((len(spans), self.nu_l.size))
-        for row, span in enumerate(spans):
-            if span > 1:
-                edges = np.linspace(0, self.pulses, span // 2 + 1).astype(int)
-                pairs = np.sum(np.diff(running[:, edges], axis=1) ** 2, axis=1) - squares
-                usual = np.sum(np.diff(edges) * (np.diff(edges) - 1)) * (running[:, -1] / self.pulses) ** 2
-                factors[row] = np.maximum(1, pairs / np.maximum(usual, 1e-300))
+        for part in self.column_groups():
+            energy = np.abs(self.series[part]).astype(np.float64) ** 2
+            running, squares = np.cumsum(energy, axis=1), np.einsum("ij,ij->i", energy, energy)
+            for row, span in enumerate(spans):
+                if span > 1:
+                    edges = np.linspace(0, self.pulses, span // 2 + 1).astype(int)
+                    lengths, sums = np.diff(edges), np.diff(running[:, edges[1:] - 1], axis=1, prepend=0)
+                    usual = lengths @ (lengths - 1) * (running[:, -1] / self.pulses) ** 2
+                    pairs = np.sum(sums**2, axis=1) - squares
+                    factors[row, part] = np.maximum(1, pairs / np.maximum(usual, 1e-300))
         return factors
 
 
@@ -87,8 +109,8 @@ def _taper(stack: xr.DataArray, window: slice) -> NDArray[np.float64]:
     return shape * tukey(bins + 2, 0.25)[1:-1]
 
 
-def _clipped(series: NDArray[np.complex64], good: NDArray[np.bool_]) -> NDArray[np.complex64]:
-    """Fluctuations with the brightest tenth of the pulses scaled down to the rest.
+def _clip(series: NDArray[np.complex64], good: NDArray[np.bool_]) -> None:
+    """Remove the mean and scale the brightest tenth of the pulses down to the rest, in place.
 
     Two giant pulses would otherwise beat against each other and draw false drift bands. Scaling
     keeps each pulse's phase and treats all pulses alike, so it adds no period and no direction.
@@ -102,10 +124,3 @@ def _clipped(series: NDArray[np.complex64], good: NDArray[np.bool_]) -> NDArray[
     series *= good * (limit / np.maximum(size, limit))
     series -= series.sum(axis=1, keepdims=True) / np.float32(good.sum())
     series[:, ~good] = 0
-    return series
-
-
-def _running_sum(values: NDArray[np.floating]) -> NDArray[np.float64]:
-    running = np.zeros((len(values), values.shape[1] + 1))
-    np.cumsum(values, axis=1, dtype=np.float64, out=running[:, 1:])
-    return running

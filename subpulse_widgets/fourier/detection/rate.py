@@ -5,6 +5,8 @@ gives would be far too small: a narrow feature is timed in blocks, whose scatter
 and a broad one by the peak of the smoothed spectrum.
 """
 
+from math import sqrt
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
@@ -46,7 +48,7 @@ def measure_rate(plane: SearchPlane, band: Band) -> tuple[float, float]:
 
 
 def parabola_peak(values: NDArray[np.floating], index: int) -> tuple[float, float]:
-    """The offset from `index` of the peak of the parabola through it and its neighbours, and the curvature."""
+    """The offset of the peak of the parabola through `index` and its neighbours, and its curvature."""
     before, at, after = np.take(values, [index - 1, index, index + 1], mode="wrap")
     curvature = float(2 * at - before - after)
     return (float(np.clip((after - before) / (2 * curvature), -1, 1)) if curvature > 0 else 0.0), curvature
@@ -101,7 +103,7 @@ def _block_peaks(
         offset, curvature = parabola_peak(power, index)
         if blocks == 1 or (power[index] > 7 and abs(index) < half):
             peaks.append(centre + (index + offset) / size)
-            errors.append(min(max(curvature, 1e-30) ** -0.5 / size, max(reach, 1 / block.size)))
+            errors.append(min(1 / (size * sqrt(max(curvature, 1e-30))), max(reach, 1 / block.size)))
     return np.array(peaks), np.array(errors)
 
 
@@ -139,7 +141,7 @@ def _combine(peaks: NDArray[np.float64], errors: NDArray[np.float64]) -> tuple[f
 
 
 def _smoothed_peak(plane: SearchPlane, band: Band) -> tuple[float, float]:
-    """The peak after smoothing to the feature's width, with the error that the bins' own scatter gives."""
+    """The peak after smoothing to the feature's width, and its error."""
     samples = np.arange(band.centre - 4 * band.reach, band.centre + 4 * band.reach + 1)
     samples = samples[(samples * np.sign(band.centre) > 0.3 * abs(band.centre))]
     power = np.take(plane.power[band.column], samples, mode="wrap").astype(np.float64)
@@ -160,7 +162,15 @@ def _smoothed_peak(plane: SearchPlane, band: Band) -> tuple[float, float]:
     # The measured curvature is sharpest just where noise has pulled the peak, so it is capped.
     height = max(kernel @ excess, band.floor)
     curvature = np.clip((kernel * (1 - distance**2)) @ excess, 0.3 * height, 0.65 * height)
-    clustering = plane.clustering([max(4, 2 * int(sigma))])[0, band.column]
-    # Exponential powers have a variance of half their mean square; two samples share each bin.
-    error = sigma * np.sqrt(clustering * np.sum((kernel * distance * power) ** 2)) / curvature
+
+    # Share the smoothed spectrum's slope out among stretches of time; their scatter is its error.
+    series = plane.series[band.column]
+    slope = np.zeros(plane.samples)
+    np.add.at(slope, samples % plane.samples, kernel * distance)
+    pulls = (
+        plane.samples
+        * (series.conj() * fft.ifft(slope * fft.fft(series, plane.samples))[: plane.pulses]).real
+    )
+    stretches = [part.sum() for part in np.array_split(pulls, int(np.clip(sigma / 2, 6, 32)))]
+    error = sigma * np.std(stretches, ddof=1) * np.sqrt(len(stretches)) / curvature
     return peak / plane.samples, min(float(error), band.reach) / plane.samples

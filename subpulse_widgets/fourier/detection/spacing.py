@@ -4,20 +4,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from ..fluctuations import Fluctuations
 from .band import Band, samples_beside
 from .plane import SearchPlane
 from .rate import climb, parabola_peak
 
 _OVERSAMPLING = 32
-_MOST_ROWS = 1024
-_WORST_PLAIN_ERROR = 0.045
+_MOST_ROWS = 512
+_WORST_PLAIN_ERROR = 0.06
 
 
-def measure_spacing(lrfs: NDArray[np.complex64], plane: SearchPlane, band: Band) -> tuple[float, float]:
-    """nu_l and its one-sigma error in cycles per period, from the LRFS of the plane's window.
+def measure_spacing(spectra: Fluctuations, plane: SearchPlane, band: Band) -> tuple[float, float]:
+    """nu_l and its one-sigma error in cycles per period.
 
     The plain window gives the peak that the 2DFS shows. Only where noise makes that too uncertain is
-    the plane's taper used, which weighs the bright longitudes more.
+    a mild taper used, which weighs the bright longitudes more.
     """
     samples = np.arange(band.centre - band.reach, band.centre + band.reach + 1)
     samples = samples[samples % 2 == 0]
@@ -26,31 +27,27 @@ def measure_spacing(lrfs: NDArray[np.complex64], plane: SearchPlane, band: Band)
     # A broad feature fills all its rows; for a line, rows of noise alone are left out.
     expected = np.maximum(power[strongest] - 2 * band.floor, 0) + (band.core > 4) * band.floor
     weights = expected / (expected + band.floor) if expected.any() else np.ones(strongest.size)
-    rows = np.take(lrfs, samples[strongest] // 2, axis=0, mode="wrap")
-    beside = np.take(
-        lrfs, samples_beside(plane, band.centre, band.reach)[:_MOST_ROWS] // 2, axis=0, mode="wrap"
-    )
+    window = slice(plane.first_bin, plane.first_bin + plane.taper.size)
+    rows = spectra.rows(samples[strongest] // 2)[:, window]
+    beside = spectra.rows(samples_beside(plane, band.centre, band.reach)[:_MOST_ROWS] // 2)[:, window]
 
-    tapered = _peak(
-        rows * plane.taper, weights, beside * plane.taper, plane.longitude, plane.nu_l[band.column]
-    )
-    plain = _peak(
-        rows.astype(np.complex128), weights, beside.astype(np.complex128), plane.longitude, tapered[0]
-    )
-    trusted = tapered[1] < _WORST_PLAIN_ERROR / 3 * tapered[0] and plain[1] < _WORST_PLAIN_ERROR * plain[0]
+    taper = np.sqrt(plane.taper).astype(np.float32)
+    tapered = _peak(rows * taper, weights, beside * taper, plane.longitude, plane.nu_l[band.column])
+    plain = _peak(rows, weights, beside, plane.longitude, tapered[0])
+    trusted = tapered[1] < _WORST_PLAIN_ERROR / 2 * tapered[0] and plain[1] < _WORST_PLAIN_ERROR * plain[0]
     return plain if trusted else tapered
 
 
 def _peak(
-    rows: NDArray[np.complex128],
+    rows: NDArray[np.complexfloating],
     weights: NDArray[np.floating],
-    beside: NDArray[np.complex128],
+    beside: NDArray[np.complexfloating],
     longitude: NDArray[np.float64],
     start: float,
 ) -> tuple[float, float]:
     """Climb from `start` to the peak of the rows' power, less that of the rows beside them."""
     bins = longitude.size
-    loudness = np.sum(np.abs(beside) ** 2, axis=1)
+    loudness = np.sum(np.abs(beside) ** 2, axis=1, dtype=np.float64)
     quiet = np.minimum(1, 3 * np.median(loudness) / np.maximum(loudness, 1e-300)) / len(beside)
     power = weights @ np.abs(fft.fft(rows, 2 * bins)) ** 2
     power -= weights.sum() * quiet @ np.abs(fft.fft(beside, 2 * bins)) ** 2

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ...data.window import on_pulse_slice, profile_components
 from ..drift import Drift
-from ..envelopes import Fluctuations
+from ..fluctuations import Fluctuations
 from .features import WindowSearch
 from .labels import half_width
 

@@ -1,0 +1,88 @@
+"""The on-pulse LRFS of a prepared stack, kept so that work on any peak or filter is quick."""
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from ..data.stack import DIMS, bin_width_of, flagged_pulses
+from ..data.window import on_pulse_slice
+from .spectra import frequency_axis, nu_t_axis
+
+_COLUMNS_AT_ONCE = 32
+_ROWS_AT_ONCE = 4096
+
+
+class Fluctuations:
+    """The spectrum of each on-pulse longitude, less its mean. Rows are in the FFT's order of nu_t.
+
+    Rows, `row_power` and `noise` (one row's variance) are in multiples of `unit`, the data's range,
+    for which single precision is ample. `common_noise` is the share of `noise` that removing
+    baselines has added to all longitudes alike.
+    """
+
+    def __init__(self, prepared: xr.DataArray) -> None:
+        self.stack = prepared.isel(longitude=on_pulse_slice(prepared))
+        values = self.stack.values
+        self.pulses, self.bins = values.shape
+        self.nu_t = fft.fftfreq(self.pulses)
+        self.good = ~flagged_pulses(prepared)
+        profile = values.mean(axis=0, dtype=np.float64)
+        self.unit = float(np.max([values.max(axis=0) - profile, profile - values.min(axis=0)])) or 1.0
+        self._half = np.empty((self.pulses // 2 + 1, self.bins), dtype=np.complex64)
+        for start in range(0, self.bins, _COLUMNS_AT_ONCE):
+            part = slice(start, start + _COLUMNS_AT_ONCE)
+            changes = (values[:, part] - profile[part].astype(values.dtype)) / self.unit
+            self._half[:, part] = fft.rfft(changes.astype(np.float32, copy=False), axis=0)
+        self._half[0] = 0
+        parts = self._half.view(np.float32)
+        index = np.arange(self.pulses)
+        half_power = np.einsum("ij,ij->i", parts, parts).astype(np.float64)
+        self.row_power = half_power[np.minimum(index, self.pulses - index)]
+
+        self.noise = float((prepared.attrs["noise"] / self.unit) ** 2 * self.good.sum())
+        baseline_bins = prepared.attrs.get("baseline_bins", 0)
+        self.common_noise = 1 / baseline_bins if baseline_bins else 0.0
+        coords = {name: self.stack[name].variable for name in (*DIMS, "flagged")}
+        self.labels = xr.Dataset({"profile": ("longitude", profile)}, coords)
+        self._scatter: tuple[float, NDArray[np.float64]] | None = None
+
+    def rows(self, index: NDArray[np.int64]) -> NDArray[np.complex64]:
+        """The spectrum at these Fourier bins, which may be negative."""
+        index = index % self.pulses
+        rows = self._half[np.minimum(index, self.pulses - index)]
+        return np.conjugate(rows, out=rows, where=(index > self.pulses // 2)[:, None])
+
+    @cached_property
+    def all_rows(self) -> NDArray[np.complex64]:
+        """The whole spectrum, for filters that pass most of it."""
+        return self.rows(np.arange(self.pulses))
+
+    def power_spectrum(self) -> xr.DataArray:
+        """2DFS power over (nu_t, nu_l >= 0), sampled finely enough in nu_l to show a peak's shape."""
+        size = fft.next_fast_len(self.bins * (4 if self.pulses * self.bins < 2**21 else 2))
+        power: NDArray[np.floating] = np.empty(
+            (self.pulses, size // 2), dtype=np.float32 if 1e-9 < self.unit < 1e9 else np.float64
+        )
+        ascending = np.arange(self.pulses) - self.pulses // 2
+        for start in range(0, self.pulses, _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            power[part] = np.abs(fft.fft(self.rows(ascending[part]), size)[:, : size // 2]) ** 2
+        power *= self.unit**2
+        nu_l = np.arange(size // 2) * 360 / (size * bin_width_of(self.stack))
+        coords = {"nu_t": nu_t_axis(self.pulses), "nu_l": frequency_axis("nu_l", nu_l)}
+        return xr.DataArray(power, coords, ("nu_t", "nu_l"), "power", self.stack.attrs)
+
+    def excess_scatter(self, nu_t: float) -> NDArray[np.float64]:
+        """By what factor the pulsar's own variability raises the noise near `nu_t`, at each longitude."""
+        if self._scatter is None or self._scatter[0] != nu_t:
+            near = np.unique(np.round((nu_t + np.linspace(-0.1, 0.1, 129)) * self.pulses).astype(int))
+            smoothing = 1 + self.bins // 32
+            floor = uniform_filter1d(np.median(np.abs(self.rows(near)) ** 2, axis=0), smoothing)
+            ratio = floor.astype(np.float64) / max(np.log(2) * self.noise, 1e-20)
+            significant = ratio > 1 + 4.5 / np.sqrt(near.size * smoothing)
+            self._scatter = nu_t, np.sqrt(np.where(significant, ratio, 1.0))
+        return self._scatter[1]

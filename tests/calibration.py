@@ -1,0 +1,55 @@
+"""Monte Carlo trials of detection and errors: a few in the tests, many in the benchmark."""
+
+from collections import Counter
+
+import numpy as np
+
+import subpulse_widgets as sw
+from subpulse_widgets.carousel.simulator import true_envelopes
+from tests import synthetic
+
+
+def verdicts(make, seeds, pulses=512):
+    """How often each kind is reported for stacks from one maker."""
+    return Counter(sw.analyse(make(np.random.default_rng(seed), pulses)).drift.kind for seed in seeds)
+
+
+def share_found(noise, seeds):
+    """The share of B0809+74 simulations found with the right direction and P3."""
+    drifts = [sw.analyse(sw.simulate("B0809+74", noise=noise, seed=seed)).drift for seed in seeds]
+    return np.mean([drift.direction == "earlier" and abs(drift.p3 - 11) < 0.5 for drift in drifts])
+
+
+def coverage(model, noise, seeds, filters=("band", "notch")):
+    """How often one-sigma errors hold the truth. Envelopes count each part of each element."""
+    hits = {}
+    for seed in seeds:
+        stack = sw.simulate(model, noise=noise, seed=seed)
+        result = sw.analyse(stack)
+        drift = result.drift
+        true_p3 = sw.carousel.simulator.simulation_of(stack)[0].observed_p3
+        hits.setdefault("P3", []).append(abs(drift.p3 - true_p3) < drift.p3_err)
+        hits.setdefault("P2", []).append(abs(drift.p2 - true_envelopes(stack).p2) < drift.p2_err)
+        if drift.kind != "drift":
+            continue
+        window = stack.sel(longitude=result.envelopes.longitude)
+        truth = true_envelopes(window, drift.p2, drift.p3)
+        for filter in filters:
+            measured = result.replace(filter=filter).envelopes
+            # The two envelopes share one free phase.
+            turn = np.exp(1j * np.angle(np.vdot(measured.time_envelope, truth.time_envelope)))
+            for name, factor in (("time_envelope", turn), ("longitude_envelope", 1 / turn)):
+                miss = ((measured[name] * factor - truth[name]) / measured[f"{name}_err"]).values
+                hits.setdefault(f"{name}, {filter}", []).append(np.mean(np.abs([miss.real, miss.imag]) < 1))
+    return {name: float(np.mean(values)) for name, values in hits.items()}
+
+
+def wandering_coverage(step, noise, seeds):
+    """The same for P3 when the phase takes a random step of this many radians each pulse."""
+    hits = []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        values = synthetic.pattern(phase=np.cumsum(step * rng.standard_normal(512)))
+        drift = sw.analyse(synthetic.observed(values, rng, noise)).drift
+        hits.append(abs(drift.p3 - 7.3) < drift.p3_err)
+    return float(np.mean(hits))
