@@ -134,7 +134,8 @@ class Entry(Control):
 class Number(Entry):
     """A typed number, with a slider if `span=(low, high)` is given. Typed values may lie outside the span.
 
-    With `automatic=` or `optional=True`, an empty field means None.
+    With `automatic=` or `optional=True`, an empty field means None. A control with a setting takes
+    `span_of(analysis)` for a span that depends on the data.
     """
 
     def __init__(
@@ -147,9 +148,11 @@ class Number(Entry):
         log: bool = False,
         whole: bool = False,
         optional: bool = False,
+        span_of: Callable[[Analysis], tuple[float, float]] | None = None,
         **options: Any,
     ) -> None:
-        self._log, self._whole = log, whole
+        self._log, self._whole, self._span_of = log, whole, span_of
+        self._span: tuple[float, float] | None = None
         self._optional = optional or "automatic" in options
         self._moved_at = -math.inf
         self._stops = np.empty(0)
@@ -164,12 +167,19 @@ class Number(Entry):
 
     def set_span(self, low: float, high: float) -> None:
         """Change the ends of the slider, leaving the value as it is."""
-        assert self.slider is not None
+        if self.slider is None or (low, high) == self._span:
+            return
+        self._span = low, high
         self._stops = _stops(low, max(low, high), self._log, self._whole)
         self._showing = True
         with self.slider.hold_sync():
             self.slider.max = max(self._stops.size - 1, 1)
             self.show(self.value)
+
+    def show_automatic(self, analysis: Analysis | None) -> None:
+        if self._span_of and analysis is not None:
+            self.set_span(*self._span_of(analysis))
+        super().show_automatic(analysis)
 
     def _read(self, text: str) -> float | None:
         if self._optional and text.strip().lower() in ("", "auto", "none"):

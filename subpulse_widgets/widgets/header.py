@@ -10,7 +10,7 @@ import ipywidgets as w
 from ..analysis import Analysis
 from ..fourier.drift import probability_text, with_error
 from .controls import button
-from .panel import Panel
+from .panel import Panel, plain_words
 
 VERDICTS = {"modulation": "modulation with no direction", "none": "no significant drift or modulation"}
 
@@ -37,9 +37,10 @@ class Header(Panel):
         name = f"<b>{escape(name_of(analysis))}</b>"
         try:
             facts, notes = _facts(analysis), analysis.notes
-        except Exception:
+        except Exception as error:
             # Old numbers would pass for the new settings' own.
-            self.text.value, self.warnings.value = f"{name} · no result with these settings", ""
+            self.text.value = f"{name} · no result with these settings"
+            self.warnings.value = _warnings([plain_words(error)], "")
             raise
         chosen = analysis.settings.p3 is not None or analysis.settings.p2 is not None
         self.text.value = " · ".join([name, *facts])

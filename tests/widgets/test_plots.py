@@ -117,9 +117,9 @@ def test_a_move_that_arrives_late_does_not_end_a_press(panel):
 def test_a_band_is_outlined_apart_on_each_side_of_a_gap():
     x, (outline, line) = band_and_line(*visible_rows(Curve([0, 1, 2, 3, 4], [5, 6, np.inf, 8, 9], 1), 0, 4))
     gap = np.nan
-    np.testing.assert_equal(x, [0, 1, 1, 0, gap, 3, 4, 4, 3, gap])
-    np.testing.assert_equal(outline, [6, 7, 5, 4, gap, 9, 10, 8, 7, gap])
-    np.testing.assert_equal(line, [5, 6, gap, gap, gap, 8, 9, gap, gap, gap])
+    np.testing.assert_equal(x, [gap, 1, 0, 0, 1, gap, 4, 3, 3, 4])
+    np.testing.assert_equal(outline, [gap, 5, 4, 6, 7, gap, 8, 7, 9, 10])
+    np.testing.assert_equal(line, [gap, gap, gap, 5, 6, gap, gap, gap, 8, 9])
 
 
 def test_a_long_curve_is_thinned_without_losing_its_extremes():

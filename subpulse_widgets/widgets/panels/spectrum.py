@@ -179,6 +179,7 @@ def filter_controls(panel: Panel) -> tuple[Choice, Number]:
         "Half the filter's extent (cycles per period). A wider band follows faster changes but is noisier",
         setting="width",
         span=(0.002, 0.5),
+        span_of=lambda analysis: (min(float(f"{1 / analysis.stack.sizes['pulse']:.2g}"), 0.25), 0.5),
         log=True,
         automatic=lambda analysis: float(f"{analysis.envelopes.attrs['width']:.3g}"),
     )

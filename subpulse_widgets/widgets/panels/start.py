@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import ipywidgets as w
+from ipyevents import Event
 
 from ...analysis import Analysis
 from ...carousel.simulator import PRESETS, simulate
@@ -18,6 +19,7 @@ from ...data.loading import load
 from ...data.stack import bin_width_of
 from ..controls import Check, Choice, Entry, Number, button
 from ..header import name_of
+from ..lifetime import close_parts
 from ..panel import Panel, titled_row
 from ..sources import call, open_source
 from ..state import State
@@ -77,14 +79,28 @@ class StartPanel(Panel):
 
     def _upload_controls(self) -> list[w.Widget]:
         self._uploaded: tuple[str, bytes] | None = None
-        self.upload = w.FileUpload(description="Choose a file", tooltip="A file on this computer")
-        self.upload.observe(lambda change: self.attempt(self._take_upload, change.new), "value")
+        self.upload, self._pressed = self._new_upload(), self._new_upload()
+        self._slot = w.HBox([self.upload])
+        self._presses = Event(source=self._slot, watched_events=["click"])
+        self._presses.on_dom_event(self._renew_upload)
         self.again = button(self, "Open again", "Read the upload with the options below", self._open_upload)
         return [
-            self.upload,
+            self._slot,
             self.again,
             w.Label("Jupyter takes up to 10 MB this way; give a larger file's path."),
         ]
+
+    def _new_upload(self) -> w.FileUpload:
+        upload = w.FileUpload(description="Choose a file", tooltip="A file on this computer")
+        upload.observe(lambda change: self.attempt(self._take_upload, change.new), "value")
+        return upload
+
+    def _renew_upload(self, _: Any) -> None:
+        """Jupyter drops a file that is too large, and that button never sends again. So none is reused."""
+        close_parts(self._pressed)
+        self._pressed.close()
+        self.upload, self._pressed = self._new_upload(), self.upload
+        self._slot.children = (self.upload,)
 
     def _option_controls(self) -> list[w.Widget]:
         number = partial(Number, self, optional=True, empty="from file")
@@ -112,10 +128,7 @@ class StartPanel(Panel):
         open_source(self.state, path, **self._options())
 
     def _take_upload(self, files: Sequence[Any]) -> None:
-        if not files:
-            return
         self._uploaded = files[0]["name"], bytes(files[0]["content"])
-        self.upload.value = ()  # so that the same file can be chosen twice
         self.again.disabled = False
         with self.state.scheduler.working():
             self._open_upload()

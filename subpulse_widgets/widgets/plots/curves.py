@@ -94,17 +94,14 @@ def separated(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 
 def band_and_line(x: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """Two rows: the outline of the band, there and back for each unbroken stretch, and the line itself."""
+    """Two rows: the outline of the band, back and forth for each unbroken stretch, and the line itself."""
     good = np.isfinite(rows[2])
     run = np.cumsum(~good)[good]
     low, high, line = rows[:, good]
     ends = np.unique(run)
     gaps = np.full(ends.size, np.nan)
-    legs = [
-        (run, x[good], high, line),
-        (run[::-1], x[good][::-1], low[::-1], line * np.nan),
-        (ends, *[gaps] * 3),
-    ]
+    back = (run[::-1], x[good][::-1], low[::-1], line * np.nan)
+    legs = [(ends, gaps, gaps, gaps), back, (run, x[good], high, line)]
     run, x, outline, line = np.concatenate(legs, axis=1)
     order = np.argsort(run, kind="stable")
     return x[order], np.stack([outline[order], line[order]])

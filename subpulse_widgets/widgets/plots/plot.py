@@ -193,9 +193,11 @@ def _draw(mark: bq.Lines, curve: Curve | Rule, x: Floats, rows: Floats) -> None:
     banded, fill = len(rows) == 3, getattr(curve, "fill", 0.0)
     if banded:
         x, rows = band_and_line(x, rows)
+    end = np.flatnonzero(np.isfinite(x + rows[-1])).max(initial=-1) + 1  # bqplot logs an error at a last NaN
+    x, rows = x[:end], rows[:, :end]
     if x.size < 2:  # bqplot squeezes a single point into a number
-        x = np.concatenate([x, np.full(2, np.nan)])
-        rows = np.concatenate([rows, np.full((len(rows), 2), np.nan)], axis=1)
+        x = np.concatenate([np.full(2, np.nan), x])
+        rows = np.concatenate([np.full((len(rows), 2), np.nan), rows], axis=1)
     with mark.hold_sync():
         _assign(mark, "x", x)
         _assign(mark, "y", rows if banded else rows[0])
