@@ -11,6 +11,7 @@ import os
 from pathlib import Path
 from typing import Any, TypeVar
 
+import h5netcdf
 import h5py
 import xarray as xr
 
@@ -56,8 +57,8 @@ def save(result: Analysis, path: str | os.PathLike[str]) -> None:
     # HDF5 can crash the process when the disk fills, so it writes to memory and Python to the disk.
     image = io.BytesIO()
     # to_netcdf would take a cluster-wide lock wherever dask runs; this buffer is ours alone.
-    with xr.backends.H5NetCDFStore.open(image, mode="w", lock=False) as store:
-        contents.dump_to_store(store, encoding=checksums)
+    with h5netcdf.File(image, "w") as file:
+        contents.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w", lock=False), encoding=checksums)
     with replacing(path) as draft:
         draft.write_bytes(image.getbuffer())
 

@@ -24,6 +24,8 @@ KILLED = (
 )
 _LOCAL_CONFIG = {
     "distributed.scheduler.allowed-failures": 0,
+    # By default a worker that takes 15 s to restart is given up, and with none left a survey would hang.
+    "distributed.deploy.lost-worker-timeout": "24h",
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,

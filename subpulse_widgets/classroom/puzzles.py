@@ -115,18 +115,19 @@ def sparks(dice: RandomState) -> Puzzle:
     alpha = round(dice.uniform(12, 20), 1)
     beta = round(-alpha * dice.uniform(0.28, 0.38), 1)
     model = _model(dice, p3=_sign(dice) * dice.uniform(4, 14), alpha=alpha, beta=beta)
-    in_geometry = "Set alpha and beta, then change N until the predicted phase follows the measured one."
+    in_geometry = "Set the three angles, then change N until the predicted phase follows the measured one."
     in_formula = "P4 is the time that all N sparks take to pass. Find N from the phase across the pulse."
     return Puzzle(
-        f"Polarisation gives alpha = {alpha} and beta = {beta} degrees for this pulsar, and its drift is not "
-        "aliased. Its sparks are all alike, so no P4 shows in any spectrum. How many are there (sparks), and "
+        f"Polarisation gives alpha = {alpha} and beta = {beta} degrees for this pulsar, with the fiducial "
+        "longitude at 0. Its drift is not aliased. "
+        "Its sparks are all alike, so no P4 shows in any spectrum. How many are there (sparks), and "
         "how many periods must one circulation take (p4)?",
         _observed(dice, model, noise=0.2),
         {
             "sparks": Quantity(model.sparks, in_geometry),
             "p4": Quantity(model.p4, in_formula, 0.03 * model.p4),
         },
-        {"alpha": alpha, "beta": beta},
+        {"alpha": alpha, "beta": beta, "fiducial": 0.0},
     )
 
 

@@ -65,10 +65,11 @@ def alias(stack: xr.DataArray, sparks: int) -> Answers:
     return {"p4": p4, "alias": round(rate - 1 / seen.p3), "direction": "earlier" if rate > 0 else "later"}
 
 
-def sparks(stack: xr.DataArray, alpha: float, beta: float) -> Answers:
-    # The sub-pulse phase across the pulse is N times the magnetic azimuth, which alpha and beta fix.
+def sparks(stack: xr.DataArray, alpha: float, beta: float, fiducial: float) -> Answers:
+    # The sub-pulse phase across the pulse is N times the magnetic azimuth, which the geometry fixes.
     result = sw.analyse(stack)
-    count = sw.carousel.fit_geometry(result.envelopes, alpha=alpha, beta=beta).example().sparks
+    fit = sw.carousel.fit_geometry(result.envelopes, alpha=alpha, beta=beta, fiducial=fiducial)
+    count = fit.example().sparks
     # Without aliasing, one spark passes in each P3.
     return {"sparks": count, "p4": count * abs(result.drift.p3)}
 

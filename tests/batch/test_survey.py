@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import psutil
@@ -25,7 +26,9 @@ pytestmark = pytest.mark.xdist_group("survey")
 
 @pytest.fixture(scope="module")
 def client():
-    with local_client(workers=2, files=2) as running:
+    # As on a slow machine, where a worker takes longer to restart than dask would wait.
+    impatient = {"distributed.deploy.lost-worker-timeout": "10ms"}
+    with dask.config.set(impatient), local_client(workers=2, files=2) as running:
         running.register_plugin(Spy())
         yield running
 
@@ -127,7 +130,7 @@ def test_an_interruption_loses_and_repeats_nothing(survey, client, tmp_path, mon
     assert list(table["p3"]) == pytest.approx(range(5, 21), rel=0.03)
 
 
-def test_a_worker_killed_mid_run_costs_nothing(survey, tmp_path):
+def test_a_worker_killed_mid_run_costs_nothing(survey, client, tmp_path):
     files = write_drifters(tmp_path, 8)
     files.insert(3, write_drifter(tmp_path / "stuck.npy"))
     marker = tmp_path / ".pid"
@@ -138,6 +141,7 @@ def test_a_worker_killed_mid_run_costs_nothing(survey, tmp_path):
         table = running.result()
     assert analysed(tmp_path) == sorted([file.name for file in files] + ["stuck.npy"])
     assert list(table["kind"]) == ["drift"] * 9
+    assert len(client.cluster.workers) == 2
     pd.testing.assert_frame_equal(table, survey(files), check_exact=True)
 
 
@@ -148,7 +152,7 @@ def test_a_file_that_kills_its_worker_spoils_only_its_own_row(survey, tmp_path):
 
 
 def test_the_local_cluster_listens_on_loopback_only(client):
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=90)
     sockets = psutil.Process().net_connections()
     for pid in client.run(os.getpid).values():
         sockets += psutil.Process(pid).net_connections()
