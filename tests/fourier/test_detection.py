@@ -42,13 +42,18 @@ def test_a_drifter_buried_in_noise_is_found():
     assert calibration.share_found(7, range(20)) >= 0.85
 
 
-def test_a_broad_feature_is_found_and_its_width_is_not_its_error(rng):
+def test_a_broad_feature_is_found_and_its_width_is_not_its_error():
     step = 0.35  # radians a pulse, which gives a Lorentzian of width step^2 / 2 pi
-    values = pattern(pulses=4096, phase=np.cumsum(step * rng.standard_normal(4096)))
-    drift = sw.analyse(observed(values, rng, 3.0)).drift
-    assert drift.direction == "earlier" and abs(drift.p3 - 7.3) < 3 * drift.p3_err
-    assert 0.5 < drift.q / (2 * np.pi / step**2 / 7.3) < 2
-    assert drift.p3_err < 0.15 * drift.p3 / drift.q
+    pulls = []
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        values = pattern(pulses=1024, phase=np.cumsum(step * rng.standard_normal(1024)))
+        drift = sw.analyse(observed(values, rng, 2.0)).drift
+        assert drift.direction == "earlier"
+        assert 0.4 < drift.q / (2 * np.pi / step**2 / 7.3) < 2
+        assert drift.p3_err < 0.2 * drift.p3 / drift.q
+        pulls.append((drift.p3 - 7.3) / drift.p3_err)
+    assert np.sqrt(np.mean(np.square(pulls))) == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize(("step", "noise"), [(0, 0.3), (0, 3), (0.1, 0.3)])

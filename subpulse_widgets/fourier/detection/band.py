@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.signal.windows import tukey
 
 from .plane import SearchPlane, white_level
 
@@ -32,26 +33,34 @@ class Band:
 
 
 def measure_band(plane: SearchPlane, column: int, centre: int, core: int) -> Band:
-    """Widen a band round a peak for as long as that takes in more of the feature."""
-    power, level = plane.power[column], float(plane.level[column])
+    """Widen a band round a peak until it holds the feature."""
+    level = float(plane.level[column])
+    # Levels are read from a spectrum tapered in time, in which bright lines do not leak far.
+    taper = tukey(plane.pulses + 2, 0.4)[1:-1].astype(np.float32)
+    tapered = np.abs(fft.fft(plane.series[column] * taper, plane.samples)) ** 2 / np.mean(taper**2)
 
     def within(reach: int) -> NDArray[np.floating]:
-        return np.take(power, np.arange(centre - reach, centre + reach + 1), mode="wrap")
+        return np.take(plane.power[column], np.arange(centre - reach, centre + reach + 1), mode="wrap")
 
     def excess(reach: int, floor: float) -> float:
         return float(np.sum(within(reach) - floor, dtype=np.float64)) / 2
 
+    def typical(samples: NDArray[np.int64]) -> float:
+        return float(white_level(np.take(tapered, samples, mode="wrap")))
+
     # Keep clear of zero frequency, the second harmonic and the mirror image.
     widest = max(3, core // 2, min(abs(centre) // 2, plane.pulses - abs(centre)))
-    reach = min(max(3, core // 2), widest)
-    while reach < widest:
-        wider = min(2 * reach, widest)
-        floor = max(level, _floor_beside(plane, column, centre, wider))
-        gained = excess(wider, floor) - excess(reach, floor)
-        if gained < max(2 * floor * np.sqrt(wider - reach), 0.08 * excess(reach, floor)):
-            break
-        reach = wider
-    floor = _floor_beside(plane, column, centre, reach)
+    far_floor = max(level, typical(samples_beside(plane, centre, widest)))
+    wider = reach = max(3, core // 2)
+    while wider < widest:
+        wider = min(2 * wider, widest)
+        # A broad feature is a forest of spikes, so a wider ring may pay where a narrower one did not.
+        # Its typical power counts, not its sum, which another line could fill.
+        ring = centre + np.outer([-1, 1], np.arange(reach + 1, wider + 1)).ravel()
+        gained = (typical(ring) - far_floor) * ring.size / 2
+        if gained > max(2.5 * far_floor * np.sqrt(ring.size / 2), 0.1 * excess(reach, far_floor)):
+            reach = wider
+    floor = typical(samples_beside(plane, centre, reach))
     floor = floor if floor > 1.4 * level else level
     fwhm = _fwhm(within(reach) - min(floor, within(reach).mean() / 2), plane.pulses)
     return Band(column, centre, core, reach, floor, max(excess(reach, floor), floor), fwhm)
@@ -63,10 +72,6 @@ def samples_beside(plane: SearchPlane, centre: int, reach: int) -> NDArray[np.in
     samples = abs(centre) + np.concatenate([-distance, distance])
     samples = samples[(samples >= 0.6 * abs(centre)) & (samples % 2 == 0) & (samples % plane.samples != 0)]
     return np.sign(centre) * samples
-
-
-def _floor_beside(plane: SearchPlane, column: int, centre: int, reach: int) -> float:
-    return float(white_level(np.take(plane.power[column], samples_beside(plane, centre, reach), mode="wrap")))
 
 
 def _fwhm(excess: NDArray[np.floating], pulses: int) -> float:
