@@ -17,11 +17,12 @@ import distributed.system
 from .jobs import Job
 from .rows import Row
 
-LOOPBACK = "127.0.0.1"
 KILLED = (
     "The worker died each time it analysed this file, most likely for lack of memory. "
     "Try fewer workers, or the file alone with analyse()."
 )
+# Scheduler and workers run a web server even with no dashboard, so that too is bound to loopback.
+_PRIVATE = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _LOCAL_CONFIG = {
     "distributed.scheduler.allowed-failures": 0,
     # By default a worker that takes 15 s to restart is given up, and with none left a survey would hang.
@@ -82,15 +83,18 @@ def local_client(workers: int | None, files: int) -> Iterator[distributed.Client
         stack.enter_context(_environment_kept())
         stack.enter_context(_script_hidden())
         scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        cluster = distributed.LocalCluster(
-            n_workers=count,
-            threads_per_worker=1,
-            memory_limit=distributed.system.MEMORY_LIMIT // count,
-            host=LOOPBACK,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
-            local_directory=scratch,
-            preload=[__name__],
+        worker = {
+            "nthreads": 1,
+            "memory_limit": distributed.system.MEMORY_LIMIT // count,
+            "local_directory": scratch,
+            "preload": [__name__],
+            "silence_logs": logging.CRITICAL,
+        }
+        cluster = distributed.SpecCluster(
+            scheduler={"cls": distributed.Scheduler, "options": _PRIVATE | {"port": 0}},
+            workers={
+                number: {"cls": distributed.Nanny, "options": _PRIVATE | worker} for number in range(count)
+            },
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(cluster)

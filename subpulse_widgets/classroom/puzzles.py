@@ -5,7 +5,7 @@ NumPy's RandomState, whose numbers are promised to be the same in every release 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -178,8 +178,10 @@ def _gap_to_harmonics(frequency: float, nu_t: float) -> float:
 
 
 def _model(dice: RandomState, **chosen: Any) -> Carousel:
-    drawn: dict[str, Any] = {"sparks": dice.randint(11, 25), "window_width": dice.uniform(5.5, 7.5)}
-    return Carousel(**{"bins": 256, "bins_per_turn": 1024} | drawn | chosen)
+    usual = Carousel(
+        sparks=dice.randint(11, 25), window_width=dice.uniform(5.5, 7.5), bins=256, bins_per_turn=1024
+    )
+    return replace(usual, **chosen)
 
 
 def _observed(dice: RandomState, model: Carousel, noise: float) -> xr.DataArray:
