@@ -55,6 +55,13 @@ def nudge(lab, slider):
     return median_delay(lab, lambda _: handle.press("ArrowLeft"))
 
 
+def click(lab, place):
+    """At a person's pace: point, pause, press and release."""
+    lab.page.mouse.move(*place)
+    lab.page.wait_for_timeout(300)
+    lab.page.mouse.click(*place, delay=100)
+
+
 def bare_delay(lab):
     lab.display(BARE)
     lab.page.locator(".bqplot path.line").wait_for(state="attached")
@@ -66,7 +73,7 @@ def changes(lab):
     lab.tab("2DFS")
     places = lab.get("[(feature.nu_l, feature.nu_t) for feature in explorer.analysis.features[:2]]")
     peaks = [lab.point("panel.spectrum", *place) for place in reversed(places)]
-    yield "peak", median_delay(lab, lambda step: lab.page.mouse.click(*peaks[step % 2]))
+    yield "peak", median_delay(lab, lambda step: click(lab, peaks[step % 2]))
     lab.run("explorer.state.reset()")
     lab.settle()
     yield "width", nudge(lab, "panel.width.slider")

@@ -77,6 +77,17 @@ def test_dragging_an_edge_of_the_filter_is_one_change_of_width(page):
     page.wait_for("state.width is None")
 
 
+def test_the_width_follows_the_mouse_before_it_is_released(page):
+    page.tab("2DFS")
+    centre, edge = page.get("explorer.analysis.drift.nu_t, panel.spectrum.edges[0].position")
+    page.page.mouse.move(*page.point("panel.spectrum", 80, edge))
+    page.page.mouse.down()
+    for width in (0.03, 0.07, 0.02):
+        page.page.mouse.move(*page.point("panel.spectrum", 80, centre - width))
+        page.wait_for(f"abs((state.width or 0) - {width}) < 0.006")
+    page.page.mouse.up()
+
+
 def test_hover_wheel_pan_and_reset(page):
     page.tab("2DFS")
     home = page.get("panel.spectrum.y.view")

@@ -98,6 +98,10 @@ class Plot(w.GridBox):
     def on_mouse(self, event: dict[str, Any]) -> None:
         """Act on a mouse event from the browser."""
         self.panel.attempt(self._pointer.handle, event)
+        # In a drag the place comes as a trait. The browser sends the next only when it has caught up with
+        # the last, so that it cannot fall behind however slowly it draws.
+        self._moves.watched_events = [] if self._pointer.dragging else self._moving
+        self._moves.xy_coordinate_system = "client" if self._pointer.dragging else None
 
     def paint(self) -> None:
         """Send the visible part to the browser."""
@@ -105,11 +109,12 @@ class Plot(w.GridBox):
 
     def _listen(self) -> None:
         self._pointer = Pointer(self)
-        presses = Event(source=self.figure, watched_events=["mousedown", "mouseup", "mouseleave"])
-        moving = ["mousemove", "wheel"] if self.zoom_axes else ["mousemove"]
-        self._events = [presses, Event(source=self.figure, watched_events=moving, wait=MOVE_INTERVAL)]
-        for events in self._events:
+        self._presses = Event(source=self.figure, watched_events=["mousedown", "mouseup", "mouseleave"])
+        self._moving = ["mousemove", "wheel"] if self.zoom_axes else ["mousemove"]
+        self._moves = Event(source=self.figure, watched_events=self._moving, wait=MOVE_INTERVAL)
+        for events in (self._presses, self._moves):
             events.on_dom_event(self.on_mouse)
+        self._moves.observe(lambda change: self.panel.attempt(self._pointer.follow, change.new), "xy")
         for viewport in self.viewports.values():
             viewport.listeners.append(lambda: self.panel.state.scheduler.request(self._repaint))
 

@@ -3,7 +3,7 @@
 bqplot's own interactions swallow clicks, so raw events are read and interpreted here.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -42,21 +42,24 @@ class Pointer:
     def __init__(self, plot: "Plot") -> None:
         self._plot = plot
         self._press: _Press | None = None
-        self._latest = 0.0
+        self._latest = (0.0, "")
         self._corner = (0.0, 0.0)
         self._size = {"x": 1.0, "y": 1.0}  # of the plot area, in pixels
 
     def handle(self, event: dict[str, Any]) -> None:
         """Act on one ipyevents event."""
         kind, time = event["event"], event["timeStamp"]
-        if kind == "mousemove" and time < self._latest <= time + 1000:
-            return  # a throttled move can arrive after the press or release that followed it
-        self._latest = time
-        place = self._locate(event)
-        inside = all(0 <= fraction <= 1 for fraction in place.values())
+        # A throttled move can arrive after the press that followed it, and ipyevents may send an event twice.
+        if (time, kind) == self._latest or (kind == "mousemove" and time < self._latest[0] <= time + 1000):
+            return
+        self._latest = time, kind
+        if not self._press:  # a warning that appears during a drag moves the plot, but must not move the edge
+            self._measure(event)
         pixel = (event["clientX"], event["clientY"])
+        place = self._locate(pixel)
+        inside = all(0 <= fraction <= 1 for fraction in place.values())
         if self._press and kind in ("mousemove", "mouseup", "mouseleave"):
-            self._drag(self._press, pixel, place, kind != "mousemove" or not event["buttons"])
+            self._drag(self._press, pixel, kind != "mousemove" or not event["buttons"])
         elif kind == "mousedown" and event["button"] == 0 and (inside or self._edge_near(place)):
             views = {axis: self._plot.viewports[axis].view for axis in place}
             self._press = _Press(pixel, views, self._edge_near(place))
@@ -66,22 +69,29 @@ class Pointer:
             edge = None if kind == "mouseleave" else self._edge_near(place)
             self._plot.hover(self._values(place) if inside and kind != "mouseleave" else None, edge)
 
-    def _locate(self, event: dict[str, Any]) -> dict[str, float]:
-        """The pointer's place as fractions of the plot area, from its lower left corner."""
+    @property
+    def dragging(self) -> bool:
+        """Whether the mouse has moved with its button down."""
+        return self._press is not None and self._press.moved
+
+    def follow(self, pixel: Sequence[float]) -> None:
+        """Carry a drag on to this place in the browser's window."""
+        if self._press and pixel:
+            self._drag(self._press, (pixel[0], pixel[1]), ends=False)
+
+    def _measure(self, event: dict[str, Any]) -> None:
+        """Note where the plot area lies in the browser's window."""
         margin = self._plot.figure.fig_margin
+        self._corner = event["boundingRectLeft"] + margin["left"], event["boundingRectTop"] + margin["top"]
         self._size = {
             "x": max(event["boundingRectWidth"] - margin["left"] - margin["right"], 1),
             "y": max(event["boundingRectHeight"] - margin["top"] - margin["bottom"], 1),
         }
-        if not self._press:  # a warning that appears during a drag moves the plot, but must not move the edge
-            self._corner = (
-                event["boundingRectLeft"] + margin["left"],
-                event["boundingRectTop"] + margin["top"],
-            )
-        return {
-            "x": (event["clientX"] - self._corner[0]) / self._size["x"],
-            "y": 1 - (event["clientY"] - self._corner[1]) / self._size["y"],
-        }
+
+    def _locate(self, pixel: tuple[float, float]) -> dict[str, float]:
+        """A place as fractions of the plot area, from its lower left corner."""
+        across, down = pixel[0] - self._corner[0], pixel[1] - self._corner[1]
+        return {"x": across / self._size["x"], "y": 1 - down / self._size["y"]}
 
     def _values(self, place: dict[str, float]) -> tuple[float, float]:
         return self._plot.x.at(place["x"]), self._plot.y.at(place["y"])
@@ -94,11 +104,11 @@ class Pointer:
         nearest = min(self._plot.edges, key=distance, default=None)
         return nearest if nearest and distance(nearest) <= REACH else None
 
-    def _drag(self, press: _Press, pixel: tuple[float, float], place: dict[str, float], ends: bool) -> None:
+    def _drag(self, press: _Press, pixel: tuple[float, float], ends: bool) -> None:
         shift = {"x": pixel[0] - press.pixel[0], "y": press.pixel[1] - pixel[1]}
         press.moved |= max(map(abs, shift.values())) > CLICK_SLACK
         self._press = None if ends else press
-        plot = self._plot
+        plot, place = self._plot, self._locate(pixel)
         if not press.moved:
             if ends and plot.on_click and all(0 <= fraction <= 1 for fraction in place.values()):
                 plot.panel.attempt(plot.on_click, *self._values(place))
