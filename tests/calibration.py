@@ -53,3 +53,16 @@ def wandering_coverage(step, noise, seeds):
         drift = sw.analyse(synthetic.observed(values, rng, noise)).drift
         hits.append(abs(drift.p3 - 7.3) < drift.p3_err)
     return float(np.mean(hits))
+
+
+def rough_pulls(seeds):
+    """Misses of |P3| in sigmas for drifters that wander, null and vary wildly, all at once."""
+    pulls = []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        p3, step = rng.uniform(2.3, 25), rng.choice([0, 0.03, 0.1, 0.2])
+        values = synthetic.pattern(p3=p3, phase=np.cumsum(step * rng.standard_normal(512)))
+        values *= rng.lognormal(0, 0.8, (512, 1)) * synthetic.switching(rng, 512, 40)
+        drift = sw.analyse(synthetic.observed(values + synthetic.random_subpulses(rng) / 2, rng, 1)).drift
+        pulls.append(abs(abs(drift.p3) - p3) / drift.p3_err)
+    return np.array(pulls)

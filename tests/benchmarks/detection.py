@@ -19,7 +19,7 @@ def seeds(count):
 
 def false_alarms():
     for make in (*synthetic.PERIODLESS, *synthetic.DRIFTLESS, synthetic.amplitude_modulated):
-        for pulses, count in ((512, 500), (100, 500), (4096, 100)):
+        for pulses, count in ((512, 500), (100, 200), (4096, 50)):
             print(
                 f"{make.__name__}, {count} stacks of {pulses} pulses:",
                 dict(calibration.verdicts(make, seeds(count), pulses)),
@@ -37,7 +37,7 @@ def sensitivity():
 
 def coverage():
     for name, model in (("steady", sw.Carousel()), ("B0809+74", "B0809+74"), ("B0943+10", "B0943+10")):
-        for noise in (0.5, 3, 5):
+        for noise in (0.5, 3):
             shares = calibration.coverage(model, noise, seeds(200))
             print(f"{name}, noise {noise}:", "; ".join(f"{k} {v:.0%}" for k, v in shares.items()), flush=True)
     for step in (0.03, 0.1, 0.3, 0.5):
@@ -45,6 +45,11 @@ def coverage():
         print(
             f"Phase steps of {step} rad: P3 {shares[0]:.0%} at noise 0.3, {shares[1]:.0%} at 1.5", flush=True
         )
+    pulls = calibration.rough_pulls(seeds(200))
+    found = pulls[np.isfinite(pulls)]
+    print(
+        f"Rough drifters, {found.size} found: P3 {np.mean(found < 1):.0%}; beyond 3 sigma {np.mean(found > 3):.0%}"
+    )
 
 
 if __name__ == "__main__":

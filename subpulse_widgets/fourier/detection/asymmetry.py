@@ -14,12 +14,15 @@ from scipy.special import stdtr
 from .band import Band
 from .plane import SearchPlane
 
+_LEAST_REACH = 32  # samples above a slow feature, so that its noise is known well enough
+
 
 def symmetry_chance(plane: SearchPlane, band: Band) -> float:
     """The chance, in one trial, that modulation with no direction looks as one-sided as this band."""
     samples = band.offsets(max(96, 2 * band.core))
     in_core = np.abs(samples - band.centre) <= (band.core - 1) // 2 + (band.core > 1)
-    nearby = (np.abs(samples - band.centre) <= abs(band.centre) / 2) & (np.abs(samples) <= plane.pulses)
+    nearby = (samples / band.centre >= 0.5) & (np.abs(samples) <= plane.pulses)
+    nearby &= np.abs(samples) <= abs(band.centre) + max(abs(band.centre) / 2, _LEAST_REACH)
     samples, in_core = samples[in_core | nearby], in_core[in_core | nearby]
     series = plane.series[band.column].astype(np.complex128)
     parts = np.take(fft.fft([series.real, series.imag], plane.samples), samples, axis=1, mode="wrap")

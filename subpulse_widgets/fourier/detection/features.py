@@ -14,7 +14,7 @@ from ..fluctuations import Fluctuations
 from .asymmetry import symmetry_chance
 from .band import Band, measure_band
 from .cells import CellSearch
-from .labels import labelled
+from .labels import half_width, labelled
 from .off_pulse import is_interference
 from .plane import SearchPlane
 from .rate import climb, measure_rate
@@ -61,15 +61,21 @@ class WindowSearch:
         """The main feature, or else kind "none" at the likeliest peak that is not interference."""
         if self.features and self.features[0].kind != "interference":
             return self.features[0]
-        cells = self.cells[self.cells["false_alarm"] >= self.threshold] if self.features else self.cells
-        if not cells.size:
-            return replace(self._nothing(self.features[0].nu_t, self.features[0].nu_l, 1.0), note=self._hum())
-        cell = cells[
-            np.lexsort((-cells["strength"] / self.plane.level[cells["column"]], cells["false_alarm"]))[0]
-        ]
+        cells, test, note = self.cells, "false_alarm", ""
+        if self.features:
+            hum = self.features[0]
+            note = f"A feature at P3 = {hum.p3:.3g} is not confined to the pulse, so it is interference."
+            test = "isolated_false_alarm"
+            frequency = (cells["low"] + cells["span"] // 2) / self.plane.samples
+            clear = [
+                np.abs(frequency - abs(f.nu_t)) > 3 * half_width(f, self.plane.pulses) for f in self.features
+            ]
+            cells = cells[np.all(clear, axis=0) & (cells[test] >= self.threshold)]
+            if not cells.size:
+                return replace(self._nothing(hum.nu_t, hum.nu_l, 1.0), note=note)
+        cell = cells[np.lexsort((-cells["strength"] / self.plane.level[cells["column"]], cells[test]))[0]]
         nu_t = cell["sign"] * (cell["low"] + cell["span"] // 2) / self.plane.samples
-        nothing = self._nothing(nu_t, self.plane.nu_l[cell["column"]], cell["false_alarm"])
-        return replace(nothing, note=self._hum()) if self.features else nothing
+        return replace(self._nothing(nu_t, self.plane.nu_l[cell["column"]], cell[test]), note=note)
 
     def at(self, nu_t: float, nu_l: float | None, snap: bool) -> Drift:
         """The feature at a chosen place, or at the maximum nearest it, with all trials still counted."""
@@ -185,9 +191,6 @@ class WindowSearch:
             window_from=start,
             window_to=start + (self.plane.taper.size - 1) * bin_width_of(self.stack),
         )
-
-    def _hum(self) -> str:
-        return f"A feature at P3 = {self.features[0].p3:.3g} is not confined to the pulse, so it is interference."
 
 
 def _maxima(values: NDArray[np.floating]) -> list[int]:

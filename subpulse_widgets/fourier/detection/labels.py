@@ -5,8 +5,8 @@ from dataclasses import replace
 from ..drift import Drift
 from ..filters import wrap_frequency
 
-_HIGHEST_HARMONIC = 8
-_HIGHEST_BY_RATE_ALONE = 4
+_HIGHEST_HARMONIC = 12
+_HIGHEST_ALIAS_BY_RATE = 4
 
 
 def labelled(found: list[tuple[Drift, float]], pulses: int) -> tuple[Drift, ...]:
@@ -17,19 +17,22 @@ def labelled(found: list[tuple[Drift, float]], pulses: int) -> tuple[Drift, ...]
     if not real:
         return tuple(interference)
 
-    def order_of(feature: Drift, power: float) -> int:
-        # Narrow sub-pulses have harmonics about as strong as their fundamental, and noise may swap them.
-        for other, other_power in real:
-            order = _harmonic_order(feature, other, pulses) if other is not feature else 0
-            plain = order * abs(other.nu_t) <= 0.5 or feature.kind == other.kind == "drift"
-            if order and (other_power > power or (plain and other_power > 0.25 * power)):
-                return order
-        return 0
-
-    orders = [order_of(*pair) for pair in real]
-    fundamentals = [drift for (drift, _), order in zip(real, orders, strict=True) if not order] or [
-        real[0][0]
+    # Narrow sub-pulses have harmonics about as strong as their fundamental, and noise may swap them.
+    swapped = [
+        any(
+            other_power > 0.25 * power and _harmonic_order(drift, other, pulses, firmly=True)
+            for other, other_power in real
+            if other is not drift
+        )
+        for drift, power in real
     ]
+    fundamentals: list[Drift] = []
+    orders = [0] * len(real)
+    for index in sorted(range(len(real)), key=swapped.__getitem__):
+        drift = real[index][0]
+        orders[index] = next(filter(None, (_harmonic_order(drift, f, pulses) for f in fundamentals)), 0)
+        if not orders[index]:
+            fundamentals.append(drift)
     main = next((drift for drift in fundamentals if drift.kind == "drift"), fundamentals[0])
 
     def label(feature: Drift, order: int) -> str:
@@ -50,18 +53,20 @@ def half_width(feature: Drift, pulses: int) -> float:
     return max(0.5 / pulses, abs(feature.nu_t) / feature.q / 2)
 
 
-def _harmonic_order(feature: Drift, fundamental: Drift, pulses: int) -> int:
-    both_drift = feature.kind == fundamental.kind == "drift"
+def _harmonic_order(feature: Drift, fundamental: Drift, pulses: int, firmly: bool = False) -> int:
+    """Which harmonic of the other this feature is, or 0. Aliases match by chance more often."""
+    window = fundamental.window_to - fundamental.window_from
     for order in range(2, _HIGHEST_HARMONIC + 1):
         expected = float(wrap_frequency(order * fundamental.nu_t))
         slack = min(order * half_width(fundamental, pulses), abs(fundamental.nu_t) / 5)
         if abs(abs(feature.nu_t) - abs(expected)) > slack + half_width(feature, pulses) / 2:
             continue
-        if both_drift and feature.nu_t * expected > 0:
+        same_sense = feature.kind == fundamental.kind == "drift" and feature.nu_t * expected > 0
+        if same_sense and fundamental.p2 < 0.6 * window:
             # A drift's harmonics have their sub-pulses closer together by the same factor.
             if 0.6 < feature.nu_l / (order * fundamental.nu_l) < 1.6:
                 return order
-        elif order <= _HIGHEST_BY_RATE_ALONE:
+        elif order * abs(fundamental.nu_t) <= 0.5 or (order <= _HIGHEST_ALIAS_BY_RATE and not firmly):
             return order
     return 0
 
