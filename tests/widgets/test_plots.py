@@ -129,6 +129,13 @@ def test_a_long_curve_is_thinned_without_losing_its_extremes():
     assert x.size < 1000 and (x[kept.argmax()], x[kept.argmin()]) == (123, 98_765)
 
 
+def test_thinned_dots_keep_the_shape_of_their_distribution():
+    y = np.random.default_rng(0).normal(size=100_000)
+    _, (kept,) = visible_rows(Curve(np.arange(y.size), y, style="dots"), 0, y.size)
+    assert kept.size < 6000 and kept.max() == y.max()
+    assert np.mean(abs(kept) < 1) == pytest.approx(0.68, abs=0.03)
+
+
 @pytest.mark.parametrize(
     "y", [[], [1], [2, 2], [np.nan, np.nan], [0, np.inf, 1], [1e-300, 0], [-1e300, 1e300]]
 )

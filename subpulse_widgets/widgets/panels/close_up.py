@@ -20,6 +20,7 @@ from ..plots.image import ImagePlot
 from ..style import PINK, WHITE
 
 HEIGHT = 255  # pixels, of the plot of all pulses
+INTENSITY = "intensity (a.u.)"
 LENGTH = 100  # pulses
 MOST_FLAG_MARKS = 2000
 
@@ -35,8 +36,8 @@ class CloseUp:
         self.data = plot("pulse number", None, title="Close-up", on_click=self._toggle_flag)
         self.data.x_ticks = 3
         shared: dict[str, Any] = {"x": self.data.x, "y": self.data.y, "on_click": self._toggle_flag}
-        self.model = plot(None, "intensity", title="Reconstructed drift", **shared)
-        self.residual = plot(None, "intensity", title="Residual", colours="RdBu_r", **shared)
+        self.model = plot(None, INTENSITY, title="Reconstructed drift", **shared)
+        self.residual = plot(None, INTENSITY, title="Residual", colours="RdBu_r", **shared)
         self.first = Number(
             panel,
             "Close-up from pulse",

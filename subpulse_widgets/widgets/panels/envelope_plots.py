@@ -23,13 +23,15 @@ class EnvelopePlots:
     """Two pairs of plots. `labelled` says whether the phase plots carry the labels of their x axis."""
 
     def __init__(self, panel: Panel, height: int, *, labelled: bool = True) -> None:
-        def pair(title: str, x_label: str) -> tuple[LinePlot, LinePlot]:
-            amplitude = LinePlot(panel, None, "amplitude", title=title, height=height)
+        name = "amplitude" if height > 100 else "ampl."
+
+        def pair(title: str, x_label: str, unit: str) -> tuple[LinePlot, LinePlot]:
+            amplitude = LinePlot(panel, None, f"{name} ({unit})", title=title, height=height)
             label, tall = (x_label, height + AXIS_HEIGHT) if labelled else (None, height)
             return amplitude, LinePlot(panel, label, "phase (deg)", title=None, height=tall, x=amplitude.x)
 
-        self.longitude_amplitude, self.longitude_phase = pair("Longitude envelope", "longitude (deg)")
-        self.time_amplitude, self.time_phase = pair("Time envelope", "pulse number")
+        self.longitude_amplitude, self.longitude_phase = pair("Longitude envelope", "longitude (deg)", "a.u.")
+        self.time_amplitude, self.time_phase = pair("Time envelope", "pulse number", "rel.")
         self.plots = (self.longitude_amplitude, self.longitude_phase, self.time_amplitude, self.time_phase)
 
     def show(

@@ -19,7 +19,7 @@ from ..plots.image import ImagePlot
 from ..plots.pointer import Edge
 from ..style import BLUE, ORANGE
 from ..text import Sentences
-from .close_up import HEIGHT, CloseUp, describe_sample, flag_marks
+from .close_up import HEIGHT, INTENSITY, CloseUp, describe_sample, flag_marks
 
 Pair = tuple[float, float]
 
@@ -43,10 +43,10 @@ class StackPanel(Panel):
             self,
             "longitude (deg)",
             "pulse number",
-            "intensity",
+            INTENSITY,
             title="All pulses",
             height=HEIGHT,
-            below="profile",
+            below="profile (a.u.)",
             on_click=lambda _, pulse: self.close_up.centre_on(pulse),
             readout=describe_sample,
         )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Style = Literal["solid", "dashed", "dotted", "dots"]
+MOST_DOTS = 5000
 COLUMNS = 400  # a long curve is reduced to the lowest and highest value of this many groups
 
 
@@ -113,13 +114,15 @@ def error_bars(x: Floats, rows: Floats) -> tuple[Floats, Floats]:
 
 
 def _thinned(y: Floats, style: Style) -> NDArray[np.intp]:
-    """The indices of the extremes of each group, so that no peak vanishes; for dots also a sample between."""
-    if y.size <= 3 * COLUMNS:
+    """The indices of the extremes of each group, so that no peak vanishes; for dots also a fair sample."""
+    if y.size <= (MOST_DOTS if style == "dots" else 3 * COLUMNS):
         return np.arange(y.size)
-    size = -(-y.size // COLUMNS)
+    size = -(-y.size // (COLUMNS // 8 if style == "dots" else COLUMNS))
     groups = np.pad(y, (0, -y.size % size), constant_values=np.nan).reshape(-1, size)
     missing = np.isnan(groups)
     picks = [np.where(missing, np.inf, groups).argmin(1), np.where(missing, -np.inf, groups).argmax(1)]
+    others = np.array([0, y.size - 1])
     if style == "dots":
-        picks.append(np.zeros_like(picks[0]))
-    return np.union1d(np.array(picks) + size * np.arange(len(groups)), [0, y.size - 1])
+        present = np.flatnonzero(~np.isnan(y))
+        others = present[:: 1 + present.size // MOST_DOTS]
+    return np.union1d(np.array(picks) + size * np.arange(len(groups)), others)
