@@ -48,7 +48,8 @@ def coverage():
     pulls = calibration.rough_pulls(seeds(200))
     found = pulls[np.isfinite(pulls)]
     print(
-        f"Rough drifters, {found.size} found: P3 {np.mean(found < 1):.0%}; beyond 3 sigma {np.mean(found > 3):.0%}"
+        f"Rough drifters, {found.size} found: P3 {np.mean(found < 1):.0%}; "
+        f"beyond 3 sigma {np.mean(found > 3):.0%}"
     )
 
 
