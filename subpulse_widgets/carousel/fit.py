@@ -22,6 +22,7 @@ Choice = float | tuple[float, float] | None
 _POSSIBLE = {"alpha": (0.01, 179.99), "beta": (-90, 90), "fiducial": (-720, 720), "sparks": (1, 1000)}
 _MISFIT_BELOW = 0.01
 _MOCK_FITS = 400
+_FEWEST_MODES = 30  # An envelope smoothed harder than this has lost its curvature.
 _ONE_PARAMETER_95 = float(special.chdtri(1, 0.05))
 
 
@@ -44,7 +45,9 @@ def fit_geometry(
     """
     points = phase_points(envelopes)
     spare_points = points.run.size - np.unique(points.run).size - points.ripples.shape[1]
-    if spare_points < 4 or bins_per_mode(envelopes) > 1:
+    shared = bins_per_mode(envelopes)
+    straightened = shared > 1 and envelopes.sizes["longitude"] / shared < _FEWEST_MODES
+    if spare_points < 4 or straightened:
         raise DataError(
             "The sub-pulse phase is measurable at too few longitudes to fit a geometry. The drift is too "
             "weak, or the chosen peak or on-pulse window misses it."

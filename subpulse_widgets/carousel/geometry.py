@@ -73,7 +73,8 @@ class Geometry:
         check_geometry(self.alpha, self.beta)
         positive_number("sparks", self.sparks)
         whole_number("alias", self.alias)
-        finite_number("fiducial", self.fiducial)
+        if abs(finite_number("fiducial", self.fiducial)) > 720:
+            raise ValueError(f"fiducial is a longitude, within 720 degrees of 0, not {self.fiducial:g}.")
 
     @property
     def zeta(self) -> float:

@@ -20,6 +20,16 @@ from .geometry import Geometry, check_geometry, signed_p3, swept_azimuth, wrap_d
 TRUTH_ATTRIBUTE = "simulation"
 MOST_SAMPLES = 2 * 10**9
 _BLOCK_SAMPLES = 2**16
+_SIZES = {  # Beyond these, single precision loses the phase or overflows.
+    "sparks": (1, 1000),
+    "p3": (1e-3, 1e9),
+    "spark_width": (1e-4, 1),
+    "window_width": (1e-4, 1e9),
+    "fiducial": (0, 360),
+    "recovery": (0, 1e9),
+    "noise": (0, 1e9),
+    "bins_per_turn": (2, 1e9),
+}
 
 
 @dataclass(frozen=True)
@@ -72,9 +82,12 @@ class Carousel:
             checked[name] = finite_number(name, getattr(self, name))
             if checked[name] < 0:
                 raise ValueError(f"{name} cannot be negative, but is {checked[name]:g}.")
-        for name in ("spark_width", "variation", "jitter"):
+        for name in ("variation", "jitter"):
             if checked[name] > 1:
                 raise ValueError(f"{name} is a share and cannot exceed 1, but is {checked[name]:g}.")
+        for name, (least, most) in _SIZES.items():
+            if not least <= abs(checked[name]) <= most:
+                raise ValueError(f"{name} must be from {least:g} to {most:g} in size, not {checked[name]:g}.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.bins > self.bins_per_turn:

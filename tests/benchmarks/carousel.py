@@ -4,9 +4,11 @@ Run as `python -m tests.benchmarks.carousel [fit|circulation] [TRIALS]`.
 """
 
 import sys
+from contextlib import suppress
 
 import numpy as np
 
+from subpulse_widgets import DataError
 from subpulse_widgets.carousel import PRESETS, circulation, fit_geometry
 from subpulse_widgets.carousel.simulator import simulate
 from tests.benchmarks.timing import best_time
@@ -28,8 +30,13 @@ FIT_CASES = {
 def fit_coverage(trials):
     print(f"Fit, {trials} trials: share held by the 68% region, by the 95% region, and said not to fit")
     for name, (make, options) in FIT_CASES.items():
-        held_68, held_95, fits = np.mean([fit_trial(make(seed), **options) for seed in range(trials)], axis=0)
-        print(f"  {name:32} {held_68:6.1%} {held_95:6.1%} {1 - fits:6.1%}", flush=True)
+        results = []
+        for seed in range(trials):
+            with suppress(DataError):
+                results.append(fit_trial(make(seed), **options))
+        held_68, held_95, fits = np.mean(results, axis=0)
+        refused = f"({trials - len(results)} refused as too weak)"
+        print(f"  {name:32} {held_68:6.1%} {held_95:6.1%} {1 - fits:6.1%}  {refused}", flush=True)
     found = measured(simulate("B0943+10", 0.5, 0))
     print(f"One fit with its map: {best_time(lambda: fit_geometry(found, alias=1).map, 3):.2f} s")
 

@@ -101,6 +101,7 @@ def test_an_error_in_p3_admits_more_pairs():
         (lambda: Geometry(10, -11), r"alpha \+ beta"),
         (lambda: Geometry(10, 3, 0), "sparks"),
         (lambda: Geometry(10, 3, 5, 0.5), "alias"),
+        (lambda: Geometry(10, 3, fiducial=1e12), "fiducial"),
         (lambda: Geometry(10, 3).p4(0), "p3"),
         (lambda: aliases(1.5, 30, 1), "observed period"),
         (lambda: aliases(11, np.nan, 1), "p4"),

@@ -88,6 +88,7 @@ def test_the_model_knows_how_it_is_seen():
         ({"spark": 3}, "parameter must be one of"),
         ({"noise": -1}, "noise cannot be negative"),
         ({"variation": 1.5}, "cannot exceed 1"),
+        ({"noise": 1e300}, "noise must be from"),
         ({"beta": 0}, "beta"),
         ({"sparks": 2.5}, "whole number"),
         ({"nulls": (100, 8)}, "pairs"),

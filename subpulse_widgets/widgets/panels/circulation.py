@@ -66,10 +66,10 @@ class CirculationPanel(CarouselPanel):
             on_pick=self._pick,
             tooltip="Every alias n and number of sparks N that P3 and P4 allow, within 3 sigma",
             empty="None: it takes a P4 to resolve the alias.",
-            height=100,
+            height=112,
         )
         self.cap = ImagePlot(
-            self, "x (deg)", "y (deg)", "intensity", title="Polar cap", height=235, square=True
+            self, "x (deg)", "y (deg)", "intensity", title="Polar cap", height=225, square=True
         )
         self.verdict, self.cap_text = Sentences(), Sentences()
         return [

@@ -62,7 +62,9 @@ class GeometryPanel(CarouselPanel):
             x=self.phase.x,
         )
         self.drawing = SparkDrawing(self, height=195)
-        self.region = ImagePlot(self, "α (deg)", "β (deg)", "Δχ²", title="Allowed at 95%", height=180)
+        self.region = ImagePlot(
+            self, "α (deg)", "β (deg)", "Δχ²", colours="cool", title="Allowed at 95%", height=180
+        )
         self.remarks, self.verdict = Sentences(), Sentences()
         fitting = row(self.fit_button, w.Label("holding"), *self.held.values())
         return [
@@ -126,17 +128,19 @@ def _phase_curves(
 ) -> tuple[list[Curve], Curve]:
     """Measured and predicted phase less the nominal slope, and their difference."""
     measured = points.phase - nu_l * points.longitude
-    difference = points.phase - geometry.subpulse_phase(points.longitude, p3)
-    offsets = points.offsets(difference)
+    residual = points.phase - geometry.subpulse_phase(points.longitude, p3)
     predicted = geometry.subpulse_phase(longitude, p3) - nu_l * longitude
     if points.run.size:
-        best = points.error.argmin()
-        measured, predicted = measured - measured[best], predicted + offsets[best] - measured[best]
+        # The model meets the best-measured run; the others lie a whole number of turns from where they were.
+        best, offsets = points.error.argmin(), points.offsets(residual)
+        turns = 360 * np.rint((offsets - offsets[best]) / 360)
+        predicted += offsets[best] - measured[best]
+        measured, residual = measured - measured[best] - turns, residual - offsets[best] - turns
     phases = [
         _dots(points, measured, "measured"),
         Curve(longitude, predicted, colour=PINK, label="model", fit=not points.run.size),
     ]
-    return phases, _dots(points, difference - offsets)
+    return phases, _dots(points, residual)
 
 
 def _dots(points: PhasePoints, values: np.ndarray, label: str = "") -> Curve:
