@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 
 from ..analysis import Analysis, analyse
-from ..atomic import replacing
 from ..carousel.simulator import PRESETS, Carousel, simulate, simulation_of
 from ..data.loading import load
 from ..data.stack import bin_width_of
+from ..settings import Settings
 from ..storage import is_saved_analysis, open_analysis
-from .state import SETTINGS, State
+from .state import SETTINGS, Origin, State
 
 LARGEST_REREAD = 100_000_000  # bytes; a larger file is not read again to see whether a stack came from it
 
@@ -36,39 +36,31 @@ def open_source(state: State, source: Any, **options: Any) -> None:
     if source is None:
         state.update(**settings)
     elif saved:
-        state.open(open_analysis(source).replace(**settings), call("open_analysis", _whole(source)) + ".raw")
+        analysis = open_analysis(source)
+        origin = Origin(call("open_analysis", _whole(source)), analysis.settings)
+        state.open(analysis.replace(**settings), origin)
     elif isinstance(source, Analysis):
         state.open(source.replace(**settings) if settings else source)
     else:
         analysis, paths = analyse(source, **options, **settings), _paths_in(source)
-        state.open(analysis, call("load", paths, **options) if paths else None)
+        state.open(analysis, Origin(call("load", paths, **options)) if paths else None)
 
 
 def code_for(state: State, write: bool = False) -> str:
     """A script for the analysis on screen. With `write`, the copy of the data that it may need is made."""
     if state.analysis is None:
         raise ValueError("No data are open yet.")
-    raw = state.analysis.raw
-    if state.code is None:
-        state.code = next((code for code, stack in _remade(raw) if _same(stack, raw)), "")
-    expression = state.code
-    if not expression:
-        path = copy_path(raw)
-        expression = call("load", str(path))
-        if write and not path.exists():
-            with replacing(path) as draft:
-                raw.rename("intensity").to_netcdf(draft, engine="h5netcdf")
-    settings = "".join(f", {name}={_plain(value)!r}" for name, value in state.settings.changed().items())
-    lines = ["import subpulse_widgets as sw", "", f"stack = {expression}"]
-    return "\n".join([*lines, f"result = sw.analyse(stack{settings})", "print(result.summary())", ""])
-
-
-def copy_path(raw: xr.DataArray) -> Path:
-    """Where a stack with no file of its own is kept. The name follows from the contents."""
-    digest = hashlib.sha256(repr((raw.shape, raw.dtype, sorted(raw.attrs.items()))).encode())
-    for array in [raw, *raw.coords.values()]:
-        digest.update(np.ascontiguousarray(array.values).data)
-    return Path.cwd() / f"stack-{digest.hexdigest()[:12]}.nc"
+    raw, settings = state.analysis.raw, state.settings
+    state.origin = state.origin or _traced(raw)
+    origin = state.origin if state.origin.code else _copied(state.analysis, write)
+    start = origin.saved or Settings()
+    changed = (name for name in SETTINGS if getattr(settings, name) != getattr(start, name))
+    keywords = [f"{name}={getattr(settings, name)!r}" for name in changed]
+    if origin.saved:
+        lines = [f"result = {origin.code}" + (f".replace({', '.join(keywords)})" if keywords else "")]
+    else:
+        lines = [f"stack = {origin.code}", f"result = sw.analyse({', '.join(['stack', *keywords])})"]
+    return "\n".join(["import subpulse_widgets as sw", "", *lines, "print(result.summary())", ""])
 
 
 def call(function: str, *arguments: Any, **keywords: Any) -> str:
@@ -76,6 +68,23 @@ def call(function: str, *arguments: Any, **keywords: Any) -> str:
     given = [repr(_plain(value)) for value in arguments]
     given += [f"{name}={_plain(value)!r}" for name, value in keywords.items()]
     return f"sw.{function}({', '.join(given)})"
+
+
+def _traced(raw: xr.DataArray) -> Origin:
+    """The call that gives exactly this stack; empty if there is none."""
+    return Origin(next((code for code, stack in _remade(raw) if _same(stack, raw)), ""))
+
+
+def _copied(analysis: Analysis, write: bool) -> Origin:
+    """A file for a stack that has none. Its name follows from its contents, so it is written only once."""
+    raw = analysis.raw
+    digest = hashlib.sha256(repr((raw.shape, raw.dtype, raw.attrs)).encode())
+    for array in [raw, *raw.coords.values()]:
+        digest.update(np.ascontiguousarray(array.values).data)
+    path = Path.cwd() / f"stack-{digest.hexdigest()[:12]}.nc"
+    if write and not path.exists():
+        analysis.save(path)
+    return Origin(call("open_analysis", str(path)) + ".raw")
 
 
 def _remade(raw: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:

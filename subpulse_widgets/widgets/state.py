@@ -17,9 +17,16 @@ UNDO_STEPS = 100
 UNDO_STACKS = 3  # undo keeps no more than this many different stacks in memory
 
 
+class Origin(NamedTuple):
+    """A Python expression that gives the stack, or if `saved` is set an analysis with those settings."""
+
+    code: str
+    saved: Settings | None = None
+
+
 class _Step(NamedTuple):
     raw: xr.DataArray | None
-    code: str | None
+    origin: Origin | None
     settings: Settings
 
 
@@ -59,7 +66,7 @@ class State(_SettingTraits):
         self._settings = Settings()
         super().__init__()
         self.scheduler = Scheduler()
-        self.code: str | None = None
+        self.origin: Origin | None = None
         self.failures: deque[Exception] = deque(maxlen=20)  # what the panels caught, newest last
         self._history: deque[_Step] = deque(maxlen=UNDO_STEPS)
         self._gesture: object = None
@@ -76,20 +83,17 @@ class State(_SettingTraits):
     def open(
         self,
         data: Analysis | xr.DataArray,
-        code: str | None = None,
+        origin: Origin | None = None,
         *,
         settings: Settings | None = None,
         gesture: object = None,
     ) -> None:
-        """Show other data: an analysis as it is, or a stack with these settings, by default automatic.
-
-        `code` is a Python expression that gives the stack, where one is known.
-        """
+        """Show other data: an analysis as it is, or a stack with these settings, by default automatic."""
         analysis = data if isinstance(data, Analysis) else Analysis(as_stack(data), settings or Settings())
         with self.scheduler.held():
             if self._analysis is not None:
                 self._remember(gesture)
-            self.code = code
+            self.origin = origin
             self._adopt(analysis, analysis.settings)
             self._forget_old_stacks()
 
@@ -119,7 +123,7 @@ class State(_SettingTraits):
             if not self._history:
                 return
             step, self._gesture = self._history.pop(), None
-            self.code = step.code
+            self.origin = step.origin
             if step.raw is None or step.raw is self._raw:
                 self._adopt(self._with(step.settings), step.settings)
             else:
@@ -134,7 +138,7 @@ class State(_SettingTraits):
 
     def _remember(self, gesture: object) -> None:
         if gesture is None or gesture is not self._gesture:
-            self._history.append(_Step(self._raw, self.code, self._settings))
+            self._history.append(_Step(self._raw, self.origin, self._settings))
         self._gesture = gesture
 
     def _forget_old_stacks(self) -> None:

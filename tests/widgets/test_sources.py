@@ -56,6 +56,8 @@ def test_a_simulation_is_made_again_even_without_a_seed(explore, folder, model):
     "change",
     [
         lambda stack: stack.values,
+        lambda stack: stack.assign_attrs(simulation="", telescope=None, mine={"a": 1}, checked=True),
+        lambda stack: sw.analyse(stack).stack,
         lambda stack: stack.copy(data=stack.values[::-1]),
         lambda stack: stack.where(stack["pulse"] != 40).isel(pulse=slice(2, None)).astype(float),
     ],
@@ -74,7 +76,9 @@ def test_a_saved_analysis_restores_the_explorer(explore):
     assert again.state.settings == explorer.state.settings
     assert again.panels["2DFS"].filter.menu.value == "notch"
     assert again.analysis.envelopes.equals(explorer.analysis.envelopes)
-    assert "open_analysis" in rerun(again)
+    assert again.code().splitlines()[2].endswith("Simulated_B0809+74.nc')")
+    again.state.filter = "band"
+    assert "filter='band'" in rerun(again)
 
 
 def test_the_start_page_simulates_and_moves_on(explore):

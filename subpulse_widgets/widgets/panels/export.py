@@ -69,7 +69,8 @@ class ExportPanel(Panel):
     def draw(self, analysis: Analysis) -> None:
         code = code_for(self.state)
         note = "These data have no file of their own, so copying the script writes the file that it reads."
-        self.code.value = f"{COPY_BUTTON}<pre>{escape(code)}</pre>{'' if self.state.code else note}"
+        has_file = self.state.origin and self.state.origin.code
+        self.code.value = f"{COPY_BUTTON}<pre>{escape(code)}</pre>{'' if has_file else note}"
 
     def _save(self) -> None:
         self._write(".nc", self.state.analysis.save)

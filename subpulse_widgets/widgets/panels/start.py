@@ -22,7 +22,7 @@ from ..header import name_of
 from ..lifetime import close_parts
 from ..panel import Panel, titled_row
 from ..sources import call, open_source
-from ..state import State
+from ..state import Origin, State
 from ..text import Sentences
 
 SEED = 1
@@ -119,7 +119,7 @@ class StartPanel(Panel):
         self.state.open(simulate(self.preset.value, noise=self.noise.value, seed=SEED))
 
     def _fetch(self) -> None:
-        self.state.open(example(self.example.value), call("example", self.example.value))
+        self.state.open(example(self.example.value), Origin(call("example", self.example.value)))
 
     def _open_path(self) -> None:
         path = self.path.value.strip().strip("\"'")
