@@ -37,7 +37,9 @@ def guess_geometry(
 
     lag = 1 + envelope.size // 30
     turn = np.angle(np.vdot(envelope[:-lag], envelope[lag:]), deg=True)
-    slope = envelopes.attrs["nu_l"] + turn / (longitude[lag] - longitude[0])
+    # The mean slope refines the nominal one, but means little where components drift differently.
+    nominal = envelopes.attrs["nu_l"]
+    slope = nominal + np.clip(turn / (longitude[lag] - longitude[0]), -nominal / 4, nominal / 4)
     wanted = max((slope - alias - envelopes.attrs["nu_t"]) / sparks, _LEAST_AZIMUTH_SLOPE)
     steepest = wanted
     for _ in range(4):  # The measured P2 is a mean over the pulse, and beta sets the steepest slope.

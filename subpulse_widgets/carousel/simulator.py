@@ -85,9 +85,9 @@ class Carousel:
         for name in ("variation", "jitter"):
             if checked[name] > 1:
                 raise ValueError(f"{name} is a share and cannot exceed 1, but is {checked[name]:g}.")
-        for name, (least, most) in _SIZES.items():
-            if not least <= abs(checked[name]) <= most:
-                raise ValueError(f"{name} must be from {least:g} to {most:g} in size, not {checked[name]:g}.")
+        for name, (low, high) in _SIZES.items():
+            if not low <= abs(checked[name]) <= high:
+                raise ValueError(f"{name} must be from {low:g} to {high:g} in size, not {checked[name]:g}.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.bins > self.bins_per_turn:

@@ -69,7 +69,7 @@ class CirculationPanel(CarouselPanel):
             height=112,
         )
         self.cap = ImagePlot(
-            self, "x (deg)", "y (deg)", "intensity", title="Polar cap", height=225, square=True
+            self, "x (deg)", "y (deg)", "intensity (a.u.)", title="Polar cap", height=225, square=True
         )
         self.verdict, self.cap_text = Sentences(), Sentences()
         return [

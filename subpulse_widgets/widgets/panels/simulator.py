@@ -79,7 +79,7 @@ class SimulatorPanel(Panel):
             self,
             "longitude (deg)",
             "pulse number",
-            "intensity",
+            "intensity (a.u.)",
             title="Pulses",
             height=2 * HEIGHT + AXIS_HEIGHT,
         )

@@ -61,9 +61,9 @@ class SparkDrawing:
         edge = (-1.7 * radius, 1.7 * radius)
         self.plot.show(
             Curve(*track(whole_turn), colour=GREY, width=1),
-            Curve(*track(on_pulse), colour=PINK, width=3, label="sight line"),
             Curve(x, y, colour=BLUE, style="dots", width=size, label="sparks"),
             Curve(x[:1], y[:1], colour=GREEN, style="dots", width=size),
+            Curve(*track(on_pulse), colour=PINK, width=3, label="sight line"),
             Curve([0], [0], colour=INK, style="dots", width=4, label="pole"),
             x_range=edge,
             y_range=edge,
