@@ -62,6 +62,17 @@ def click(lab, place):
     lab.page.mouse.click(*place, delay=100)
 
 
+def fast_drag(lab):
+    """200 moves of the filter's edge, then a jump that has yet to be drawn when the button is released."""
+    edge = lab.get("panel.spectrum.edges[1].position")
+    start, *stops = (lab.point("panel.spectrum", 90, nu_t) for nu_t in (edge, 0.11, 0.17, 0.13))
+    lab.page.mouse.move(*start)
+    lab.page.mouse.down()
+    for stop, steps in zip(stops, (100, 100, 1), strict=True):
+        lab.page.mouse.move(*stop, steps=steps)
+    lab.page.mouse.up()
+
+
 def bare_delay(lab):
     lab.display(BARE)
     lab.page.locator(".bqplot path.line").wait_for(state="attached")
@@ -77,8 +88,7 @@ def changes(lab):
     lab.run("explorer.state.reset()")
     lab.settle()
     yield "width", nudge(lab, "panel.width.slider")
-    edge = lab.get("panel.spectrum.edges[1].position")
-    yield "lag after a fast drag", delay(lab, lambda: lab.drag("panel.spectrum", (90, edge), (90, 0.17), 200))
+    yield "lag after a fast drag", delay(lab, lambda: fast_drag(lab))
     lab.run("explorer.state.reset()")
     lab.tab("Envelopes")
     yield "width, Envelopes tab", nudge(lab, "panel.width.slider")
