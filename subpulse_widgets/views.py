@@ -41,6 +41,11 @@ def power_ceiling(power: xr.DataArray, drift: Drift) -> float:
     return float(power.max())
 
 
+def significant_modulation(spectra: xr.Dataset) -> xr.Dataset:
+    """The standard deviation and modulation index with their errors; NaN where not significant."""
+    return spectra.drop_dims(["nu_t", "nu_l"]).where(spectra["significant"])
+
+
 def track_line(track: xr.Dataset) -> NDArray[np.float64]:
     """The significant phases of a track, unwrapped, in degrees; NaN elsewhere."""
     phase, shown = np.full(track.sizes["longitude"], np.nan), track["significant"].values

@@ -1,3 +1,4 @@
+import tracemalloc
 from xml.etree import ElementTree
 
 import matplotlib
@@ -68,6 +69,15 @@ def test_the_summary_shows_pulses_that_are_not_flagged():
     values[:310] = np.nan
     (image,) = next(axes for axes in plot(sw.analyse(values)).axes if axes.get_label() == "stack").images
     assert image.get_array().count() >= 60 * 16
+
+
+def test_a_wide_window_needs_little_memory():
+    wide = sw.analyse(np.random.default_rng(1).normal(size=(64, 1024)))
+    tracemalloc.start()
+    plot(wide)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 40e6
 
 
 def test_a_long_observation_makes_a_small_file(tmp_path):

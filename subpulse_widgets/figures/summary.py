@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ..analysis import Analysis
 from ..data.stack import flagged_pulses, notes_of
 from ..data.window import window_of
-from ..views import around_pulse, nu_l_reach, power_ceiling
+from ..views import around_pulse, nu_l_reach, power_ceiling, significant_modulation
 from .drawing import (
     BLUE,
     GREY,
@@ -66,7 +66,7 @@ def draw_summary(page: Page, result: Analysis) -> list[str]:
 
 def _draw_profile(axes: Axes, spectra: xr.Dataset, window: tuple[float, float]) -> None:
     peak = float(abs(spectra["profile"]).max()) or 1.0
-    shown = spectra.where(spectra["significant"])
+    shown = significant_modulation(spectra)
     axes.plot(spectra["longitude"], spectra["profile"] / peak, color="black")
     deviation, error = shown["standard_deviation"] / peak, shown["standard_deviation_err"] / peak
     draw_points(axes, spectra["longitude"], deviation, error, BLUE)
@@ -76,7 +76,7 @@ def _draw_profile(axes: Axes, spectra: xr.Dataset, window: tuple[float, float]) 
 
 
 def _draw_index(axes: Axes, spectra: xr.Dataset) -> None:
-    shown = spectra.where(spectra["significant"])
+    shown = significant_modulation(spectra)
     draw_points(axes, spectra["longitude"], shown["modulation_index"], shown["modulation_index_err"], BLUE)
     measured = bool(spectra["significant"].any())
     top = 1.5 * float(shown["modulation_index"].quantile(0.9)) if measured else 1.0

@@ -14,7 +14,8 @@ from .blocks import checked_length, ready_for_powers
 _MOST_WINDOWS = 8192
 # Running sums start afresh after this many pulses, which bounds memory and rounding error.
 _RUN = 2048
-_GRAM_ROWS = 128
+# Few, large matrix products: small ones stall on their threads when the machine is busy.
+_GRAM_ROWS = 512
 
 
 def sliding_spectra(
@@ -44,12 +45,14 @@ def sliding_spectra(
     for first in range(0, possible, run):
         rows = slice(first, first + min(run, _RUN) + length - 1)
         on = _fluctuations(stack.values[rows, background.on], flagged[rows], length)
-        products, across = _lagged_products(on, length), _power_across(on, length, background.width)[::step]
+        across = _power_across(on, length, background.width)[::step]
+        both = signed = on
         if background.reference_width:
             off = _fluctuations(stack.values[rows, background.reference], flagged[rows], length)
-            scale = float(background.gain * background.width / background.reference_width)
-            products -= scale * _lagged_products(off, length)
             across -= background.across(_power_across(off, length, background.width)[::step])
+            scale = float(background.gain * background.width / background.reference_width)
+            both, signed = np.hstack([on, off]), np.hstack([on, -scale * off])
+        products = _lagged_products(signed, both, length)
         p3_maps.append((background.width * _power_along(products, step)).astype(stack.dtype))
         p2_maps.append(scipy.fft.fftshift(across, axes=1).astype(stack.dtype))
     starts = stack["pulse"].values[:possible:step]
@@ -80,9 +83,11 @@ def _fluctuations(
     return rows
 
 
-def _lagged_products(rows: NDArray[np.floating], length: int) -> NDArray[np.floating]:
-    """The dot product of each pulse with itself and the next `length` - 1, over (pulse, lag)."""
-    padded = np.pad(rows, ((0, length + _GRAM_ROWS), (0, 0)))
+def _lagged_products(
+    rows: NDArray[np.floating], others: NDArray[np.floating], length: int
+) -> NDArray[np.floating]:
+    """Each row dotted with the same and the next `length` - 1 of the others, over (pulse, lag)."""
+    padded = np.pad(others, ((0, length + _GRAM_ROWS), (0, 0)))
     products = np.empty((len(rows), length), rows.dtype)
     for first in range(0, len(rows), _GRAM_ROWS):
         gram = rows[first : first + _GRAM_ROWS] @ padded[first : first + _GRAM_ROWS + length].T
@@ -113,7 +118,7 @@ def _power_across(rows: NDArray[np.floating], length: int, width: int) -> NDArra
     trfs = np.ascontiguousarray(scipy.fft.fft(rows, width).T)
     counted = np.zeros(length, rows.dtype)
     counted[1 : length // 2 + 1] = 1
-    first = np.abs(scipy.fft.fft(trfs[:, :length])) ** 2 @ counted
+    first = np.sum(np.abs(scipy.fft.fft(trfs[:, :length])) ** 2 * counted, axis=1)
     kernel, size = scipy.fft.fft(counted), scipy.fft.next_fast_len(len(rows))
     spectrum = scipy.fft.fft(trfs, size)
     spectrum *= scipy.fft.fft(2 * kernel[::-1], size)

@@ -9,7 +9,7 @@ import xarray as xr
 from ...analysis import Analysis
 from ...data.stack import notes_of
 from ...fourier.blocks import SHORTEST_BLOCK
-from ...views import around_pulse, nu_l_reach, power_ceiling, track_line
+from ...views import around_pulse, nu_l_reach, power_ceiling, significant_modulation, track_line
 from ..controls import Number
 from ..panel import Panel, columns, row
 from ..plots.curves import Curve, Rule
@@ -20,6 +20,7 @@ from ..text import Sentences
 from .spectrum import describe_place
 
 LONGITUDE = "longitude (deg)"
+POWER = "power (a.u.)"
 NU_T = "P1/P3 (cycles per period)"
 NU_L = "P1/P2 (cycles per period)"
 LONGEST_ON_SLIDER = 4096
@@ -47,20 +48,22 @@ class AveragesPanel(Panel):
             automatic=lambda analysis: analysis.averaged_spectra.attrs["block_length"],
         )
         style: dict[str, Any] = {"peaks": True, "height": 240}
-        self.lrfs = ImagePlot(self, LONGITUDE, NU_T, "power", title="LRFS", readout=_describe_lrfs, **style)
+        self.lrfs = ImagePlot(self, LONGITUDE, NU_T, POWER, title="LRFS", readout=_describe_lrfs, **style)
         self.twodfs = ImagePlot(
             self,
             NU_L,
             NU_T,
-            "power",
+            POWER,
             title="2DFS",
             y=self.lrfs.y,
-            beside="power",
+            beside="power (rel.)",
             readout=describe_signed,
             **style,
         )
         self.profile = LinePlot(self, LONGITUDE, "intensity (peak = 1)", title="", height=160, x=self.lrfs.x)
-        self.index = LinePlot(self, LONGITUDE, "index", title="Modulation index", height=160, x=self.lrfs.x)
+        self.index = LinePlot(
+            self, LONGITUDE, "index (σ / mean)", title="Modulation index", height=160, x=self.lrfs.x
+        )
         self.track = LinePlot(self, LONGITUDE, "phase (deg)", title="Phase track", height=160, x=self.lrfs.x)
         self.notes = Sentences()
         return [
@@ -73,10 +76,7 @@ class AveragesPanel(Panel):
     def draw(self, analysis: Analysis) -> None:
         spectra, track = around_pulse(analysis.averaged_spectra), analysis.phase_track
         twodfs, longitude = spectra["twodfs"], spectra["longitude"].values
-        shown = spectra[
-            ["standard_deviation", "standard_deviation_err", "modulation_index", "modulation_index_err"]
-        ]
-        shown = shown.where(spectra["significant"])
+        shown = significant_modulation(spectra)
         peak, summed = float(abs(spectra["profile"]).max()) or 1.0, twodfs.sum("nu_l")
 
         self.block_length.set_span(SHORTEST_BLOCK, min(analysis.stack.sizes["pulse"], LONGEST_ON_SLIDER))

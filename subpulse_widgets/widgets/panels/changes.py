@@ -16,7 +16,7 @@ from ..plots.image import BAR_WIDTH, ImagePlot
 from ..plots.lines import LinePlot
 from ..style import BLUE, GREY, ORANGE, WHITE
 from ..text import Sentences
-from .averages import NU_L, NU_T, describe_p3, own_notes, show_power
+from .averages import NU_L, NU_T, POWER, describe_p3, own_notes, show_power
 
 PULSE = "pulse number"
 LONGEST_ON_SLIDER = 1024
@@ -45,8 +45,8 @@ class ChangesPanel(Panel):
         self.energy = LinePlot(self, PULSE, "energy", title="Energy", height=150)
         self.energy.layout.margin = f"0 {BAR_WIDTH}px 0 0"  # to line up with the map above
         style: dict[str, Any] = {"peaks": True, "height": 215, "x": self.energy.x}
-        self.p3_map = ImagePlot(self, PULSE, NU_T, "power", title="Sliding P3", readout=_describe_p3, **style)
-        self.p2_map = ImagePlot(self, PULSE, NU_L, "power", title="Sliding P2", readout=_describe_p2, **style)
+        self.p3_map = ImagePlot(self, PULSE, NU_T, POWER, title="Sliding P3", readout=_describe_p3, **style)
+        self.p2_map = ImagePlot(self, PULSE, NU_L, POWER, title="Sliding P2", readout=_describe_p2, **style)
         self.histogram = LinePlot(self, "energy", "pulses", title="Distribution", height=150)
         self.nulls = Sentences()
         return [

@@ -36,12 +36,12 @@ class FoldPanel(Panel):
             automatic=lambda analysis: analysis.fixed_fold.sizes["phase"],
         )
         self.filter, self.width = filter_controls(self)
-        self.fixed = ImagePlot(self, LONGITUDE, PHASE, "intensity", height=380)
+        self.fixed = ImagePlot(self, LONGITUDE, PHASE, "intensity (a.u.)", height=380)
         self.tracked = ImagePlot(
             self,
             LONGITUDE,
             PHASE,
-            "intensity",
+            "intensity (a.u.)",
             title="Following the time envelope",
             height=380,
             x=self.fixed.x,
