@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from .errors import DataError, one_of, ordered_pair, whole_number
 from .interference import spoilt_pulses
+from .slide import pulse_slide
 from .stack import DIMS, as_stack, bin_width_of, flagged_pulses, is_whole_turn, with_notes
 from .window import find_emission, runs_of, window_mask, window_of
 from .wrapping import bins_to_roll, rolled, tail_leads_next_row
@@ -80,7 +81,10 @@ def prepare(
     _require_signal(raw, values, ~flagged)
     del values
 
-    removes_baseline = baseline == "auto" and has_quiet
+    # With no profile to go by, the mean of less than a turn may be the pulsar's own.
+    removes_baseline = (
+        baseline == "auto" and has_quiet and (off.any() or emission.any() or is_whole_turn(raw))
+    )
     longitude = np.roll(raw["longitude"].values - 360 * (np.arange(on.size) >= on.size - roll), roll)
     record = xr.Dataset(
         coords={
@@ -114,6 +118,13 @@ def prepare(
         )
     prepared = apply_preparation(raw, record.assign_attrs(preparation="\n".join(steps), window_origin=origin))
     notes = _warnings(raw, on_pulse is None, on, emission, int(bad_samples[~empty].sum()), flagged)
+    prepared.attrs["slide"] = slide = pulse_slide(prepared) if emission.any() else 0.0
+    if slide:
+        notes.append(
+            f"The pulse moves {slide * flagged.size:+.1f} deg during the observation, as if the folding "
+            f"period were too {'short' if slide > 0 else 'long'} by {abs(slide) / 360:.1e} of itself. "
+            "That shifts P3, so its error was widened."
+        )
     return with_notes(prepared, notes)
 
 

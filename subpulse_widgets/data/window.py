@@ -13,6 +13,7 @@ from .stack import bin_width_of, flagged_pulses
 MIN_WINDOW_BINS = 3
 _EMISSION_SIGMAS = 6.0
 _EDGE_OF_PEAK = 0.01  # emission ends at this fraction of the profile's peak, or at the noise
+_FAINTEST = 0.003  # of the profile's peak; anything fainter may be a ripple of the baseline
 _WIDEST_GAP_DEG = 40.0  # emission further than this from the window is an interpulse
 
 
@@ -76,7 +77,11 @@ def find_emission(
         for before, after in pairwise(runs_of(emission)):
             bridged[before.stop : after.start] = (after.start - before.stop) * bin_width <= _WIDEST_GAP_DEG
         main[next(run for run in runs_of(bridged) if run.start <= peak < run.stop)] = True
-    return np.roll(main, shift), np.roll(emission | main, shift)
+    main, emission = np.roll(main, shift), np.roll(emission | main, shift)
+    for piece in runs_of(main):
+        if piece.stop - piece.start < main.sum() / 12:  # only the margin has passed through 360 degrees
+            main[piece] = emission[piece] = False
+    return main, emission
 
 
 def smooth_profile(stack: xr.DataArray, window: slice, bins: float) -> tuple[NDArray[np.float64], float]:
@@ -91,7 +96,9 @@ def profile_components(stack: xr.DataArray) -> list[slice]:
     """The on-pulse window of a prepared stack, split at each clear dip of the profile."""
     window = on_pulse_slice(stack)
     profile, noise = smooth_profile(stack, window, max(0.5, (window.stop - window.start) / 60))
-    peaks, found = find_peaks(profile, prominence=max(7 * noise, 0.03 * profile.max(), 1e-300), distance=4)
+    peaks, found = find_peaks(
+        profile, prominence=max(7 * noise, _FAINTEST * profile.max(), 1e-300), distance=4
+    )
     peaks = peaks[found["prominences"] > 0.15 * profile[peaks]]
     dips = [window.start + int(left + profile[left:right].argmin()) for left, right in pairwise(peaks)]
     parts = [slice(start, stop) for start, stop in pairwise([window.start, *dips, window.stop])]
@@ -139,12 +146,13 @@ def _emitting_bins(
         smooth = uniform_filter1d(rest, width)
         if not emission.any():
             strongest, top = centre, smooth.max()
-        elif smooth[centre] < 2 * _EDGE_OF_PEAK * top:
+        elif smooth[centre] < _FAINTEST * top:
             break
-        run = _run_above(smooth, centre, max(noise[width], _EDGE_OF_PEAK * top))
+        edge = _EDGE_OF_PEAK * smooth[centre]
+        run = _run_above(smooth, centre, max(noise[width], edge))
         # Faint wings show only after more smoothing.
         width = max(w for w in widths if w <= max(width, (run.stop - run.start) / 8))
-        run = _run_above(uniform_filter1d(rest, width), centre, max(noise[width], _EDGE_OF_PEAK * top))
+        run = _run_above(uniform_filter1d(rest, width), centre, max(noise[width], edge))
         margin = 1 + (run.stop - run.start) // 10
         emission[max(0, run.start - margin) : run.stop + margin] = True
     return emission, strongest

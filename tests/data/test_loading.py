@@ -7,6 +7,7 @@ import lzma
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -167,7 +168,7 @@ def test_progress_shows_on_long_reads_only(tmp_path, capsys, monkeypatch):
     [
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
-        (gzip.compress(b""), "empty"),
+        (gzip.compress(b"", mtime=0), "empty"),
         (bytes(range(256)) * 9, "format is unknown"),
         (b"<html><body>404 not found</body></html>", "format is unknown"),
         (b'{"a": 1}', "no pulsestack"),
@@ -222,3 +223,11 @@ def test_a_setting_that_cannot_be_honoured_is_named(tmp_path, option):
     np.save(tmp_path / "a.npy", VALUES)
     with pytest.raises(ValueError, match=rf"\b{next(iter(option))}[ =]"):
         load(tmp_path / "a.npy", **option)
+
+
+def test_an_unnamed_pandas_series_and_a_phase_axis_in_npz(tmp_path):
+    values = np.random.default_rng(0).standard_normal((6, 10))
+    pd.DataFrame(values).stack().to_csv(tmp_path / "long.csv")
+    np.testing.assert_allclose(load(tmp_path / "long.csv"), values)
+    np.savez(tmp_path / "part.npz", data=values, phase=0.4 + np.arange(10) / 100)
+    np.testing.assert_allclose(load(tmp_path / "part.npz").longitude, 144 + 3.6 * np.arange(10))

@@ -132,3 +132,40 @@ def test_a_chosen_peak_snaps_or_stays(rng):
     assert exact.drift.kind == "drift" and np.isnan(exact.drift.p3_err)
     empty = result.replace(p2=4, p3=-3.3)
     assert empty.drift.kind == "none" and empty.envelopes.p3 == pytest.approx(-3.3, abs=0.1)
+
+
+@pytest.mark.parametrize(("cycle", "shining"), [(50, 25), (73, 40)])
+def test_a_drift_is_no_harmonic_of_periodic_nulls(rng, cycle, shining):
+    result = sw.analyse(observed(pattern() * (np.arange(512) % cycle < shining)[:, None], rng, 0.3))
+    assert result.drift.p3 == pytest.approx(7.3, abs=0.05)
+    assert any(f.kind == "modulation" and abs(f.p3 - cycle) < 2 for f in result.features)
+
+
+@pytest.mark.parametrize("phase", [0, 1.5, np.pi])
+@pytest.mark.parametrize("apart", [18, 40])
+def test_a_fringe_between_two_components_is_not_taken_for_p2(rng, phase, apart):
+    values = pattern(8, window=bump(64 - apart / 2, 3)) + pattern(
+        8, phase=phase, window=bump(64 + apart / 2, 3)
+    )
+    drift = sw.analyse(observed(values, rng, 0.3)).drift
+    assert abs(drift.p2 - 8) < min(0.3, 3 * drift.p2_err)
+
+
+def test_a_faint_drifting_outrider_beside_a_bright_core_is_found(rng):
+    drift = sw.analyse(observed(100 * bump(64, 3) + pattern(8, window=bump(44, 4)), rng, 0.3)).drift
+    assert (drift.p2, drift.p3) == pytest.approx((8, 7.3), rel=0.04)
+
+
+def test_a_stack_cropped_inside_the_pulse_keeps_its_p2(rng):
+    drift = sw.analyse(observed(pattern(window=bump(64, 12)), rng, 0.3)[:, 120:137]).drift
+    assert drift.p2 == pytest.approx(10, abs=3 * drift.p2_err)
+
+
+@pytest.mark.parametrize("slide", [-15, 2])
+def test_a_wrong_folding_period_is_noticed_and_widens_the_error(rng, slide):
+    moved = slide * np.linspace(-0.5, 0.5, 512)
+    values = pattern(phase=-2 * np.pi * moved / 10, window=bump(64 + moved[:, None]))
+    result = sw.analyse(observed(values, rng, 0.3))
+    assert result.stack.slide * 512 == pytest.approx(slide, rel=0.25)
+    assert abs(result.drift.p3 - 7.3) < 2 * result.drift.p3_err
+    assert any("folding period" in note for note in result.notes)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..errors import DataError
 from ..limits import check_size
 from .arrays import choose_array, unlabelled_pulses
+from .axes import in_degrees
 from .contents import Pulses
 from .datafile import DataFile, parsing
 from .options import ReadOptions
@@ -30,7 +31,7 @@ def read_npy(file: DataFile, options: ReadOptions) -> Pulses:
 
 
 def read_npz(file: DataFile, options: ReadOptions) -> Pulses:
-    """Beside the stack, arrays named period, bin_width, longitude and mask are understood."""
+    """Beside the stack, arrays named period, bin_width, longitude or phase, and mask are understood."""
     with parsing(".npz or zip file"), zipfile.ZipFile(file.stream) as archive:
         members = {item.filename[:-4]: item for item in archive.infolist() if item.filename.endswith(".npy")}
         if not members:
@@ -58,8 +59,8 @@ def read_npz(file: DataFile, options: ReadOptions) -> Pulses:
         pulses = unlabelled_pulses(values, options)
         pulses.period = options.period or scalar("period")
         bins = pulses.values.shape[-1]
-        if shapes.get("longitude") == (bins,):
-            pulses.longitude = array("longitude").astype(float)
+        if axis := next((name for name in ("longitude", "phase") if shapes.get(name) == (bins,)), None):
+            pulses.longitude = in_degrees(array(axis).astype(float), axis, options, pulses.notes)
         elif not options.bin_width and (bin_width := scalar("bin_width")):
             pulses.longitude = bin_width * np.arange(bins)
         return pulses

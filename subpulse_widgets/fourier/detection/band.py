@@ -1,5 +1,6 @@
 """The stretch of nu_t that one feature fills, and its width."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,8 +33,10 @@ class Band:
         return self.centre + 2 * np.arange(-(reach // 2), reach // 2 + 1)
 
 
-def measure_band(plane: SearchPlane, column: int, centre: int, core: int) -> Band:
-    """Widen a band round a peak until it holds the feature."""
+def measure_band(
+    plane: SearchPlane, column: int, centre: int, core: int, earlier: Sequence[Band] = ()
+) -> Band:
+    """Widen a band round a peak until it holds the feature, but not into an `earlier` band."""
     level = float(plane.level[column])
     # Levels are read from a spectrum tapered in time, in which bright lines do not leak far.
     taper = tukey(plane.pulses + 2, 0.4)[1:-1].astype(np.float32)
@@ -49,7 +52,8 @@ def measure_band(plane: SearchPlane, column: int, centre: int, core: int) -> Ban
         return float(white_level(np.take(tapered, samples, mode="wrap")))
 
     # Keep clear of zero frequency, the second harmonic and the mirror image.
-    widest = max(3, core // 2, min(abs(centre) // 2, plane.pulses - abs(centre)))
+    gaps = [abs(abs(centre) - abs(band.centre)) - band.reach for band in earlier]
+    widest = max(3, core // 2, min(abs(centre) // 2, plane.pulses - abs(centre), *gaps))
     far_floor = max(level, typical(samples_beside(plane, centre, widest)))
     wider = reach = max(3, core // 2)
     while wider < widest:

@@ -23,6 +23,7 @@ from .spacing import measure_spacing
 _MOST_FEATURES = 8
 _DIRECTION_TRIALS = 10  # the peak's nu_l, nu_t and width were all chosen on one side's power
 _NEAR_HALF = 0.45
+_FINEST_USUAL_P2 = 1.0  # degrees
 
 
 class WindowSearch:
@@ -40,18 +41,22 @@ class WindowSearch:
     def features(self) -> tuple[Drift, ...]:
         """Every significant feature, the main one first and then the strongest."""
         found: list[tuple[Drift, float]] = []
+        bands: list[Band] = []
         cells, test = self.cells, "false_alarm"
-        while len(found) < _MOST_FEATURES and (passed := cells[cells[test] < self.threshold]).size:
+        while len(bands) < _MOST_FEATURES and (passed := cells[cells[test] < self.threshold]).size:
             # The cell that passed may lie on the feature's shoulder; the strongest near it is the peak.
             first = passed[passed["strength"].argmax()]
             middle = cells["low"] + cells["span"] // 2
             near = cells[np.abs(middle - first["low"] - first["span"] // 2) <= 2 + first["span"] // 2]
             cell = near[near["strength"].argmax()]
             centre = int(cell["low"] + cell["span"] // 2)
-            band, chance = self._strongest_side(centre, int(cell["span"]))
+            band, chance = self._strongest_side(centre, int(cell["span"]), bands)
             apart = np.abs(middle - centre) > band.reach + cells["span"] // 2
             false_alarm = float(cells[test][~apart].min(initial=first[test]))
-            found.append((self._measure(band, false_alarm, chance), band.excess))
+            drift = self._measure(band, false_alarm, chance)
+            if all(abs(abs(drift.nu_t) * self.plane.samples - abs(old.centre)) > old.reach for old in bands):
+                found.append((drift, band.excess))
+            bands.append(band)
             # A further feature must be a peak of its own, not the skirt of this one.
             cells, test = cells[apart & (cells != first)], "isolated_false_alarm"
         return labelled(found, self.plane.pulses)
@@ -62,6 +67,9 @@ class WindowSearch:
         if self.features and self.features[0].kind != "interference":
             return self.features[0]
         cells, test, note = self.cells, "false_alarm", ""
+        finest = 360 / self.plane.nu_l[-1]
+        if self.plane.nu_l.size < self.plane.taper.size and finest > _FINEST_USUAL_P2:
+            note = f"No P2 below {finest:.2g} deg was sought; a narrower window reaches finer ones."
         if self.features:
             hum = self.features[0]
             note = f"A feature at P3 = {hum.p3:.3g} is not confined to the pulse, so it is interference."
@@ -112,7 +120,7 @@ class WindowSearch:
             drift, nu_t=nu_t, nu_l=nu_l, p2=p2, p3=float(p3), p2_err=np.nan, p3_err=np.nan, note=note
         )
 
-    def _strongest_side(self, centre: int, span: int) -> tuple[Band, float]:
+    def _strongest_side(self, centre: int, span: int, taken: list[Band]) -> tuple[Band, float]:
         """The band's strongest peak along nu_l that has a direction, or else its strongest."""
         plane = self.plane
         columns, low = np.arange(plane.nu_l.size), centre - span // 2
@@ -125,7 +133,7 @@ class WindowSearch:
         tried = []
         for index in peaks:
             band = measure_band(
-                plane, abs(int(signed[index])), centre if signed[index] >= 0 else -centre, span
+                plane, abs(int(signed[index])), centre if signed[index] >= 0 else -centre, span, taken
             )
             tried.append((band, min(1.0, len(peaks) * self._direction_chance(band))))
             if tried[-1][1] < self.threshold:
@@ -143,7 +151,9 @@ class WindowSearch:
 
     def _measure(self, band: Band, false_alarm: float, direction_chance: float) -> Drift:
         nu_t, nu_t_err = measure_rate(self.plane, band)
-        nu_l, nu_l_err = measure_spacing(self.fluctuations, self.plane, band)
+        nu_l, nu_l_err, fringed = measure_spacing(self.fluctuations, self.plane, band)
+        # A pulse that slides along the rows carries its sub-pulses with it.
+        nu_t_err = float(np.hypot(nu_t_err, self.stack.attrs.get("slide", 0) * nu_l / 360))
         nu_t = float(wrap_frequency(nu_t))
         to_half = 0.5 - abs(nu_t)
         at_half = to_half < max(3 * nu_t_err, band.fwhm / 2)
@@ -165,6 +175,8 @@ class WindowSearch:
             return replace(drift, nu_t=abs(nu_t), nu_l=0.0) if nu_l < 3 * nu_l_err else drift
 
         notes = []
+        if fringed:
+            notes.append("The drift has gaps or jumps across the pulse; P2 is the mean within its parts.")
         if 360 / nu_l > drift.window_to - drift.window_from:
             notes.append("P2 exceeds the window: it is a slope of phase, not a spacing that can be seen.")
         if abs(nu_t) > _NEAR_HALF:

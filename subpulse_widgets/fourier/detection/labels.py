@@ -6,7 +6,7 @@ from ..drift import Drift
 from ..filters import wrap_frequency
 
 _HIGHEST_HARMONIC = 12
-_HIGHEST_ALIAS_BY_RATE = 4
+_HIGHEST_BY_CHANCE = 3
 
 
 def labelled(found: list[tuple[Drift, float]], pulses: int) -> tuple[Drift, ...]:
@@ -20,19 +20,23 @@ def labelled(found: list[tuple[Drift, float]], pulses: int) -> tuple[Drift, ...]
     # Narrow sub-pulses have harmonics about as strong as their fundamental, and noise may swap them.
     swapped = [
         any(
-            other_power > 0.25 * power and _harmonic_order(drift, other, pulses, firmly=True)
+            other_power > 0.25 * power and _harmonic_order(drift, other, pulses, faint=False)
             for other, other_power in real
             if other is not drift
         )
         for drift, power in real
     ]
-    fundamentals: list[Drift] = []
+    kept: list[tuple[Drift, float]] = []
     orders = [0] * len(real)
     for index in sorted(range(len(real)), key=swapped.__getitem__):
-        drift = real[index][0]
-        orders[index] = next(filter(None, (_harmonic_order(drift, f, pulses) for f in fundamentals)), 0)
+        drift, power = real[index]
+        matches = (
+            _harmonic_order(drift, other, pulses, power < 0.25 * other_power) for other, other_power in kept
+        )
+        orders[index] = next(filter(None, matches), 0)
         if not orders[index]:
-            fundamentals.append(drift)
+            kept.append(real[index])
+    fundamentals = [drift for drift, _ in kept]
     main = next((drift for drift in fundamentals if drift.kind == "drift"), fundamentals[0])
 
     def label(feature: Drift, order: int) -> str:
@@ -53,20 +57,25 @@ def half_width(feature: Drift, pulses: int) -> float:
     return max(0.5 / pulses, abs(feature.nu_t) / feature.q / 2)
 
 
-def _harmonic_order(feature: Drift, fundamental: Drift, pulses: int, firmly: bool = False) -> int:
-    """Which harmonic of the other this feature is, or 0. Aliases match by chance more often."""
-    window = fundamental.window_to - fundamental.window_from
+def _harmonic_order(feature: Drift, fundamental: Drift, pulses: int, faint: bool) -> int:
+    """Which harmonic of the other this feature is, or 0.
+
+    A match that may well be chance counts only for a low order, and if the feature is `faint` beside it.
+    """
+    resolved = 0.6 * (fundamental.window_to - fundamental.window_from)
     for order in range(2, _HIGHEST_HARMONIC + 1):
         expected = float(wrap_frequency(order * fundamental.nu_t))
         slack = min(order * half_width(fundamental, pulses), abs(fundamental.nu_t) / 5)
         if abs(abs(feature.nu_t) - abs(expected)) > slack + half_width(feature, pulses) / 2:
             continue
-        same_sense = feature.kind == fundamental.kind == "drift" and feature.nu_t * expected > 0
-        if same_sense and fundamental.p2 < 0.6 * window:
+        if feature.p2 < resolved and fundamental.p2 < resolved and feature.nu_t * expected > 0:
             # A drift's harmonics have their sub-pulses closer together by the same factor.
             if 0.6 < feature.nu_l / (order * fundamental.nu_l) < 1.6:
                 return order
-        elif order * abs(fundamental.nu_t) <= 0.5 or (order <= _HIGHEST_ALIAS_BY_RATE and not firmly):
+            continue
+        aliased = order * abs(fundamental.nu_t) > 0.5
+        drifts_alone = feature.p2 < resolved and fundamental.kind != "drift"
+        if not (aliased or drifts_alone) or (faint and order <= _HIGHEST_BY_CHANCE):
             return order
     return 0
 

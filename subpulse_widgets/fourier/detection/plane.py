@@ -13,7 +13,8 @@ from scipy.signal.windows import tukey
 from ...data.stack import bin_width_of, flagged_pulses
 from ...data.window import on_pulse_slice, smooth_profile
 
-_MOST_COLUMNS = 128  # 64 sub-pulses across the window
+_MOST_COLUMNS = 256  # 128 sub-pulses across the window
+_LONG_STACK = 2048  # pulses; beyond this half as many columns, to bound time and memory
 _CLIP_QUANTILE = 0.9
 _SAMPLES_AT_ONCE = 2**17
 
@@ -30,7 +31,8 @@ class SearchPlane:
         bins = window.stop - window.start
         self.taper = _taper(stack, window)
         self.longitude = np.radians(bin_width_of(stack)) * (np.arange(bins) - (bins - 1) / 2)
-        self.nu_l = 180 / (bins * bin_width_of(stack)) * np.arange(min(bins, _MOST_COLUMNS))
+        columns = min(bins, _MOST_COLUMNS if self.pulses <= _LONG_STACK else _MOST_COLUMNS // 2)
+        self.nu_l = 180 / (bins * bin_width_of(stack)) * np.arange(columns)
         templates = self.taper / unit * np.exp(-1j * np.outer(self.nu_l, self.longitude))
         self.series = project(stack.values[:, window], templates)
         self.power = np.empty((self.nu_l.size, self.samples), dtype=np.float32)

@@ -83,7 +83,9 @@ def _reconciled(whole: Drift, components: tuple[Drift, ...], threshold: float, p
             return whole
     drifting = [part for part in found if part.kind == "drift" and part.direction_false_alarm < threshold]
     if drifting:
-        best = min(drifting, key=lambda part: part.p2_err / part.p2)
+        best = min(
+            drifting, key=lambda part: (part.p2 > part.window_to - part.window_from, part.p2_err / part.p2)
+        )
         note = (
             f"This is the component at {best.window_from:.1f} to {best.window_to:.1f} deg; "
             "the profile's components do not drift alike."

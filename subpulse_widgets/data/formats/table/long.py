@@ -1,6 +1,7 @@
 """Tables with a row for each sample: (pulse, bin, value), or blocks of (bin, value)."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,6 +68,8 @@ def read_samples(grid: Grid, keys: tuple[int, int], options: ReadOptions) -> Pul
     for line in grid.remarks.values():
         if line.numbers > 1:
             raise DataError(f"Line {line.number}, {line.text[:40]!r}, is neither a sample nor a comment.")
+    if np.isnan(grid.values[0, keys]).all():  # pandas heads an unnamed series with ",,0"
+        grid = replace(grid, values=grid.values[1:])
     if (unplaced := np.flatnonzero(~np.isfinite(grid.values[:, keys]).all(axis=1))).size:
         raise DataError(f"Row {unplaced[0] + 1} of the data has no pulse number or no bin.")
     (pulse_labels, row), (bin_labels, column) = (
