@@ -35,14 +35,14 @@ class Header(Panel):
             self.text.value = "<b>No data yet.</b> Choose some in the Open tab."
             return
         name = f"<b>{escape(name_of(analysis))}</b>"
+        chosen = analysis.settings.p3 is not None or analysis.settings.p2 is not None
         try:
-            facts, notes = _facts(analysis), analysis.notes
+            facts, notes = _facts(analysis, chosen), analysis.notes
         except Exception as error:
             # Old numbers would pass for the new settings' own.
             self.text.value = f"{name} · no result with these settings"
             self.warnings.value = _warnings([plain_words(error)], "")
             raise
-        chosen = analysis.settings.p3 is not None or analysis.settings.p2 is not None
         self.text.value = " · ".join([name, *facts])
         self.warnings.value = _warnings(notes, "Your choice of peak. " if chosen else "")
 
@@ -58,7 +58,7 @@ def measured(value: float, error: float) -> str:
     return with_error(value, error) if math.isfinite(value) else "–"
 
 
-def _facts(analysis: Analysis) -> list[str]:
+def _facts(analysis: Analysis, chosen: bool) -> list[str]:
     drift = analysis.drift
     facts = []
     if math.isfinite(drift.p3):
@@ -67,6 +67,8 @@ def _facts(analysis: Analysis) -> list[str]:
         facts.append(f"P2 = <b>{measured(drift.p2, drift.p2_err)}</b>°")
     if drift.direction:
         facts.append(f"sub-pulses arrive <b>{escape(drift.direction)}</b>")
+    elif chosen and drift.kind == "none":
+        facts.append("<b>nothing significant at the chosen peak</b>")
     else:
         facts.append(f"<b>{escape(VERDICTS.get(drift.kind, drift.kind))}</b>")
     tip = "The chance that pulses in random order give as strong a feature"
@@ -76,4 +78,6 @@ def _facts(analysis: Analysis) -> list[str]:
 def _warnings(notes: Sequence[str], lead: str) -> str:
     if not notes:
         return f'<div class="sw-quiet">{lead}No warnings.</div>'
-    return f'<div class="sw-warning">{lead}{"<br>".join(map(escape, notes))}</div>'
+    count = f"<b>{len(notes)} warnings:</b> " if len(notes) > 1 else ""
+    text = escape("\n".join(notes))
+    return f'<div class="sw-warning" title="{text}">{lead}{count}{text}</div>'

@@ -69,10 +69,12 @@ def test_dragging_an_edge_of_the_filter_is_one_change_of_width(page):
     page.tab("2DFS")
     centre, edge = page.get("explorer.analysis.drift.nu_t, panel.spectrum.edges[1].position")
     before = page.pixels("panel.envelopes.time_amplitude")
+    place = page.point("panel.spectrum", 0, 0)
     page.drag("panel.spectrum", (80, edge), (80, centre + 0.2), steps=25)
     page.wait_for("abs((state.width or 0) - 0.2) < 0.01")
     page.wait_for_new_pixels("panel.envelopes.time_amplitude", before)
     text_of(page, ".sw-summary .sw-warning").get_by_text("The filter takes in").wait_for()
+    assert page.point("panel.spectrum", 0, 0) == place
     page.press("Undo")
     page.wait_for("state.width is None")
 
@@ -102,6 +104,18 @@ def test_hover_wheel_pan_and_reset(page):
     assert page.get("state.p3") is None
     page.press("Reset zoom")
     page.wait_for("not panel.spectrum.y.zoomed and not panel.spectrum.x.zoomed")
+
+
+def test_each_tick_label_stands_at_its_value(page):
+    page.tab("2DFS")
+    plot = "panel.envelopes.time_phase"
+    for first in (0, 110):
+        page.run(f"state.pulse_range = ({first}, 255)")
+        page.settle()
+        labels = page.locate(f"{plot}.figure").locator(".axis").first.locator(".tick text")
+        assert labels.all_text_contents()[-3:] == ["150", "200", "250"]
+        box = labels.last.bounding_box()
+        assert box["x"] + box["width"] / 2 == pytest.approx(page.point(plot, 250, 0)[0], abs=1.5)
 
 
 def test_scale_and_saturation_recolour_the_image(page):

@@ -34,6 +34,10 @@ def test_the_summary_states_the_result_and_its_warnings(explore):
     assert "assumed to be a whole turn" in explorer.header.warnings.value
 
 
+def test_a_peak_chosen_on_noise_is_not_said_to_be_the_whole_result(explore):
+    assert "nothing significant at the chosen peak" in explore(p3=-3, p2=4).header.text.value
+
+
 def test_with_nothing_found_every_tab_works_and_the_summary_says_so(explore):
     explorer = explore(np.random.default_rng(0).normal(size=(128, 64)))
     visit_every_tab(explorer)
