@@ -66,10 +66,14 @@ def find_emission(
     profile, noise_profiles = np.roll(profile, -shift), np.roll(noise_profiles, -shift, axis=1)
 
     eighth = max(1, bins // 8)
-    floor = uniform_filter1d(profile, eighth).min() + _smoothed_noise(noise_profiles, eighth)
-    emission, peak = _emitting_bins(profile - floor, noise_profiles)
-    if (~emission).sum() >= max(2, eighth):
-        emission, peak = _emitting_bins(profile - np.median(profile[~emission]), noise_profiles)
+    scatter = _smoothed_noise(noise_profiles, eighth)
+    # The quietest eighth lies about 1.7 of its sigmas below the floor, give or take 0.6.
+    floor = uniform_filter1d(profile, eighth).min() + 1.7 * scatter
+    emission, peak = _emitting_bins(profile - floor, noise_profiles, 0.6 * scatter)
+    if (quiet := int((~emission).sum())) >= max(2, eighth):
+        floor, floor_error = profile[~emission].mean(), scatter * np.sqrt(eighth / quiet)
+        refined = _emitting_bins(profile - floor, noise_profiles, floor_error)
+        emission, peak = refined if refined[0].any() else (emission, peak)
 
     main = np.zeros(bins, dtype=bool)
     if emission.any():
@@ -125,13 +129,16 @@ def _smoothed_noise(noise_profiles: NDArray[np.float64], width: int) -> float:
 
 
 def _emitting_bins(
-    profile: NDArray[np.float64], noise_profiles: NDArray[np.float64]
+    profile: NDArray[np.float64], noise_profiles: NDArray[np.float64], floor_error: float
 ) -> tuple[NDArray[np.bool_], int]:
     """Grow a region round each significant bump. Also returns the bin of the strongest."""
     bins = profile.size
     widths = [2**power for power in range(max(1, int(np.log2(bins / 1.5))))]
     least = 1e-6 * np.abs(profile).max() + 1e-300
-    noise = {width: max(_smoothed_noise(noise_profiles, width), least) for width in widths}
+    noise = {
+        width: max(float(np.hypot(_smoothed_noise(noise_profiles, width), floor_error)), least)
+        for width in widths
+    }
     emission = np.zeros(bins, dtype=bool)
     strongest, top = 0, 0.0
     for _ in range(8):

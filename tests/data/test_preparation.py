@@ -112,3 +112,11 @@ def test_noise_alone_has_no_window_and_says_so(rng):
 def test_data_with_nothing_to_analyse_are_refused(values, cause):
     with pytest.raises(sw.DataError, match=cause):
         sw.analyse(values)
+
+
+def test_a_low_stretch_of_the_floor_does_not_make_the_rest_emission():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        hum = pattern(p2=rng.uniform(4, 8), p3=rng.uniform(2, 9), window=np.ones(256)) * (seed % 2) / 2
+        start, end = window_of(prepare(observed(bump(64, 2) + hum, rng, 0.3 if seed % 2 else 3)))
+        assert 45 < start < 62 and 66 < end < 83, seed

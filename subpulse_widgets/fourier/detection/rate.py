@@ -95,15 +95,16 @@ def _block_peaks(
     for block, used in zip(np.array_split(series, blocks), np.array_split(good, blocks), strict=True):
         if used.sum() < 4:
             continue
-        size = fft.next_fast_len(32 * block.size if block.size < 2048 else 8 * block.size)
+        size: int = fft.next_fast_len(32 * block.size if block.size < 2048 else 8 * block.size)
         shifted = block * used * np.exp(-2j * np.pi * centre * np.arange(block.size))
         power = np.abs(fft.fft(shifted, size)) ** 2 / (noise * used.sum())
-        half = round(size * max(reach, 0.7 / block.size))
+        span = max(reach, 0.7 / block.size)
+        half = round(size * span)
         index = int(np.take(power, np.arange(-half, half + 1), mode="wrap").argmax()) - half
         offset, curvature = parabola_peak(power, index)
         if blocks == 1 or (power[index] > 7 and abs(index) < half):
             peaks.append(centre + (index + offset) / size)
-            errors.append(min(1 / (size * sqrt(max(curvature, 1e-30))), max(reach, 1 / block.size)))
+            errors.append(min(1 / (size * sqrt(max(curvature, 1e-30))), span))
     return np.array(peaks), np.array(errors)
 
 
@@ -131,7 +132,7 @@ def _combine(peaks: NDArray[np.float64], errors: NDArray[np.float64]) -> tuple[f
         weights = kept / sigma**2
         mean = np.average(peaks, weights=weights)
     weights /= weights.sum()
-    scatter = np.sum((weights * (peaks - mean)) ** 2) / max(1 - weights @ weights, 0.1)
+    scatter = np.sum((weights * (peaks - mean)) ** 2) / max(1 - float(weights @ weights), 0.1)
     # A slow wander makes neighbouring blocks alike, and so fewer of them independent.
     pull = (weights * (peaks - mean))[kept]
     alike = float(np.clip(pull[1:] @ pull[:-1] / (pull @ pull or 1.0) - pull.size**-0.5, 0, 0.6))

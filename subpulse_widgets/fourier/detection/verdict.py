@@ -1,8 +1,9 @@
 """The verdict on a whole pulsar, from its window and from each component of its profile."""
 
 from dataclasses import dataclass, replace
-from math import hypot, nan
+from math import hypot, nan, sqrt
 
+import numpy as np
 import xarray as xr
 
 from ...data.window import on_pulse_slice, profile_components
@@ -80,7 +81,7 @@ def _reconciled(whole: Drift, components: tuple[Drift, ...], threshold: float, p
     if whole.kind == "drift":
         found = [part for part in found if _same_rate(part, whole, pulses)]
         if not any(_disagrees(part, whole) for part in found):
-            return whole
+            return _with_spacing_of(whole, [part for part in found if part.kind == "drift"])
     drifting = [part for part in found if part.kind == "drift" and part.direction_false_alarm < threshold]
     if drifting:
         best = min(
@@ -99,6 +100,16 @@ def _reconciled(whole: Drift, components: tuple[Drift, ...], threshold: float, p
         note = f"This is the component at {best.window_from:.1f} to {best.window_to:.1f} deg."
         return replace(_without_direction(best), note=note)
     return whole
+
+
+def _with_spacing_of(whole: Drift, parts: list[Drift]) -> Drift:
+    """Components that drift alike give a better P2 than a whole window whose peak is split into fringes."""
+    if len(parts) < 2:
+        return whole
+    spacings, weights = np.array([(part.p2, part.p2_err**-2) for part in parts]).T
+    p2 = float(np.average(spacings, weights=weights))
+    error = sqrt(max(1, weights @ (spacings - p2) ** 2 / (len(parts) - 1)) / weights.sum())
+    return replace(whole, p2=p2, p2_err=error, nu_l=360 / p2) if error < whole.p2_err else whole
 
 
 def _disagrees(part: Drift, whole: Drift) -> bool:
