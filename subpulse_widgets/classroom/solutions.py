@@ -26,11 +26,11 @@ def drift(stack: xr.DataArray) -> Answers:
 
 
 def faint(stack: xr.DataArray) -> Answers:
+    # The transform adds all sub-pulses in phase, so the peak stands out where no pulse does.
+    result = sw.analyse(stack)
     # The mean profile locates the pulsar, once smoothed to about the width of the pulse.
     profile = stack.mean("pulse").rolling(longitude=31, center=True).mean()
     middle = float(profile.idxmax("longitude"))
-    # The transform adds all sub-pulses in phase, so the peak stands out where no pulse does.
-    result = sw.analyse(stack, on_pulse=(middle - 15, middle + 15))
     return {"longitude": middle, "p3": abs(result.drift.p3), "direction": result.drift.direction}
 
 
@@ -76,11 +76,11 @@ def sparks(stack: xr.DataArray, alpha: float, beta: float, fiducial: float) -> A
 
 def interference(stack: xr.DataArray) -> Answers:
     # Hum is at every longitude, so it is the strongest line of the LRFS off pulse.
-    power = abs(sw.lrfs(stack)) ** 2
-    off_pulse = power.sel(longitude=slice(40, None), nu_t=slice(0.01, None)).mean("longitude")
+    result = sw.analyse(stack)
+    power = abs(sw.lrfs(result.stack)) ** 2
+    off_pulse = power.where(result.stack["off_pulse"]).mean("longitude").sel(nu_t=slice(0.01, None))
     hum_p3 = 1 / float(off_pulse.idxmax("nu_t"))
     # The analysis makes the same comparison, and reports the feature that is on pulse alone.
-    result = sw.analyse(stack, on_pulse=(-20, 20))
     return {"p3": abs(result.drift.p3), "direction": result.drift.direction, "hum_p3": hum_p3}
 
 

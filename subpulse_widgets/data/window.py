@@ -67,9 +67,9 @@ def find_emission(
 
     eighth = max(1, bins // 8)
     scatter = _smoothed_noise(noise_profiles, eighth)
-    # The quietest eighth lies about 1.7 of its sigmas below the floor, give or take 0.6.
-    floor = uniform_filter1d(profile, eighth).min() + 1.7 * scatter
-    emission, peak = _emitting_bins(profile - floor, noise_profiles, 0.6 * scatter)
+    levels = uniform_filter1d(profile, eighth)
+    floor = np.median(levels[levels <= levels.min() + 5 * scatter])
+    emission, peak = _emitting_bins(profile - floor, noise_profiles, scatter / 2)
     if (quiet := int((~emission).sum())) >= max(2, eighth):
         floor, floor_error = profile[~emission].mean(), scatter * np.sqrt(eighth / quiet)
         refined = _emitting_bins(profile - floor, noise_profiles, floor_error)
