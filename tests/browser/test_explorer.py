@@ -94,7 +94,7 @@ def test_hover_wheel_pan_and_reset(page):
     page.tab("2DFS")
     home = page.get("panel.spectrum.y.view")
     page.page.mouse.move(*page.point("panel.spectrum", 36, -0.25))
-    readout = text_of(page, ".sw-readout").inner_text().replace("°", "").split()
+    readout = text_of(page, ".sw-readout:has-text('later')").inner_text().replace("°", "").split()
     assert (float(readout[2]), float(readout[6][:-1])) == pytest.approx((-4, 10), rel=0.03)
     page.page.mouse.wheel(0, -200)
     low, high = page.wait_for("panel.spectrum.y.zoomed and panel.spectrum.y.view")
@@ -112,7 +112,7 @@ def test_each_tick_label_stands_at_its_value(page):
     for first in (0, 110):
         page.run(f"state.pulse_range = ({first}, 255)")
         page.settle()
-        labels = page.locate(f"{plot}.figure").locator(".axis").first.locator(".tick text")
+        labels = page.locate(f"{plot}.figure").locator(".axis", has_text="pulse").locator(".tick text")
         assert labels.all_text_contents()[-3:] == ["150", "200", "250"]
         box = labels.last.bounding_box()
         assert box["x"] + box["width"] / 2 == pytest.approx(page.point(plot, 250, 0)[0], abs=1.5)
@@ -186,17 +186,17 @@ def test_every_tab_fits_the_width_of_a_laptop(page):
         assert page.page.evaluate(outside) == [], title
 
 
-def test_a_path_is_typed_and_a_file_uploaded(page):
+def test_a_path_is_typed_and_a_file_uploaded(page, tmp_path):
     np.save(page.folder / "typed.npy", small_stack(pulses=100).values)
     page.tab("Open")
     page.type("panel.bin_width", "0.35")
     page.type("panel.path", "typed.npy")
     page.wait_for("explorer.tab == 'Stack' and explorer.analysis.raw.shape[0] == 100")
-    np.savetxt(page.folder / "uploaded.txt", small_stack(pulses=120).values)
+    np.savetxt(tmp_path / "uploaded.txt", small_stack(pulses=120).values)
     page.tab("Open")
     with page.page.expect_file_chooser() as chooser:
         page.locate("panel.upload").click()
-    chooser.value.set_files(page.folder / "uploaded.txt")
+    chooser.value.set_files(tmp_path / "uploaded.txt")
     text_of(page, ".sw-summary").get_by_text("uploaded.txt").wait_for()
     assert page.get("explorer.analysis.drift.p2") == pytest.approx(11.8, abs=0.4)
     page.tab("Export")

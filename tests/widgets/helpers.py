@@ -28,6 +28,11 @@ def press(panel, label):
     button.click()
 
 
+def read_off(axis, fractions):
+    """The values that a reader takes from the axis, for these places of a mark."""
+    return axis.scale.min + fractions * (axis.scale.max - axis.scale.min)
+
+
 def mouse(plot, kind, x, y, **fields):
     """Send the event that a browser would, for a mouse at these data coordinates."""
     margin = plot.figure.fig_margin

@@ -10,7 +10,7 @@ import subpulse_widgets as sw
 from subpulse_widgets.widgets.controls import Control
 from subpulse_widgets.widgets.lifetime import widgets_in
 from subpulse_widgets.widgets.plots.plot import Plot
-from tests.widgets.helpers import live_widgets, press, small_stack
+from tests.widgets.helpers import live_widgets, press, read_off, small_stack
 
 
 def visit_every_tab(explorer):
@@ -23,7 +23,8 @@ def test_settings_work_with_no_browser_and_give_the_numbers_of_analyse(explore):
     explorer.state.width = 0.02
     expected = sw.analyse(small_stack(), width=0.02)
     assert explorer.analysis.envelopes.identical(expected.envelopes)
-    drawn = explorer.panels["2DFS"].envelopes.time_amplitude.figure.marks[0].y[-1]
+    plot = explorer.panels["2DFS"].envelopes.time_amplitude
+    drawn = read_off(plot.axes["y"], plot.figure.marks[0].y[-1])
     assert np.allclose(drawn[np.isfinite(drawn)], abs(expected.envelopes["time_envelope"]))
 
 

@@ -11,7 +11,7 @@ from subpulse_widgets.widgets.plots.image import ImagePlot
 from subpulse_widgets.widgets.plots.lines import LinePlot
 from subpulse_widgets.widgets.plots.raster import BLANK, Levels, shrink
 from subpulse_widgets.widgets.state import State
-from tests.widgets.helpers import click, drag, mouse
+from tests.widgets.helpers import click, drag, mouse, read_off
 
 
 class Plots(Panel):
@@ -48,8 +48,9 @@ def sent_image(plot):
 def test_an_image_is_upright_in_its_place_with_nan_blank(panel):
     panel.image.show(labelled(np.array([[0, 1, 2], [np.nan, 3, 4]])))
     assert sent_image(panel.image).tolist() == [[BLANK, 190, 254], [0, 64, 127]]
-    mark = panel.image.figure.marks[0]
-    assert (list(mark.x), list(mark.y)) == ([9.75, 11.25], [-0.5, 1.5])
+    mark, axes = panel.image.figure.marks[0], panel.image.axes
+    assert read_off(axes["x"], mark.x) == pytest.approx([9.75, 11.25])
+    assert read_off(axes["y"], mark.y) == pytest.approx([-0.5, 1.5])
 
 
 def test_one_bright_cell_of_a_huge_spectrum_shows_where_it_is(panel):

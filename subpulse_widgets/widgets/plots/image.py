@@ -62,8 +62,7 @@ class ImagePlot(Plot):
         self._ends: dict[str, Range] = {}
         # A mark redraws only when given another widget, so two take turns.
         self._buffers = [w.Image(value=png(self._pixels * np.nan, self.levels, colours)) for _ in range(2)]
-        scales = {"x": self.x.scale, "y": self.y.scale}
-        self._mark = bq.Image(image=self._buffers[0], scales=scales, preserve_domain={"x": True, "y": True})
+        self._mark = bq.Image(image=self._buffers[0], **self._placing)
         self.figure.marks = [self._mark]
         self._bar = w.HTML(layout={"grid_area": "bar"}).add_class("sw-colour-bar")
         self.children: tuple[w.Widget, ...] = (*self.children, self._bar)
@@ -155,7 +154,7 @@ class ImagePlot(Plot):
         self.levels = self._choose_levels()
         self._paint_frame()
         with self._mark.hold_sync():
-            self._mark.x, self._mark.y = x_ends, y_ends
+            self._mark.x, self._mark.y = self.x.fractions(x_ends), self.y.fractions(y_ends)
             if self.levels != self._sent:
                 self._buffers.reverse()
                 self._buffers[0].value = png(self._pixels, self.levels, self._colours)

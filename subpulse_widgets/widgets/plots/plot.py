@@ -18,7 +18,6 @@ from .viewport import Viewport, ticks
 
 BAND_OPACITY = 0.26  # style.css fills the lines of this opacity, three times faster than bqplot's own fill
 MOVE_INTERVAL = 30  # milliseconds between mouse moves sent to the kernel
-FARTHEST = 1e4  # lines are cut off this many plot sizes beyond the view, where browsers can still draw them
 
 
 class Plot(w.GridBox):
@@ -53,6 +52,9 @@ class Plot(w.GridBox):
         self._readout = readout or (lambda x, y: f"{x:.5g}, {y:.4g}")
         self._hovered: tuple[float, float] | None = None
         self._marks: list[bq.Lines] = []
+        # Marks lie on scales that never change, because each change would redraw them twice with old data.
+        scales = {axis: bq.LinearScale(min=0, max=1, allow_padding=False) for axis in "xy"}
+        self._placing = {"scales": scales, "preserve_domain": {"x": True, "y": True}}
         self.axes = {
             "x": _axis(self.x, x_label, "bottom", "28px"),
             "y": _axis(self.y, y_label, "left", "42px"),
@@ -63,8 +65,8 @@ class Plot(w.GridBox):
             fig_margin={**margin, "left": 6 if y_label is None else 54},
             padding_y=0,
             display_toolbar=False,
-            scale_x=self.x.scale,
-            scale_y=self.y.scale,
+            scale_x=scales["x"],
+            scale_y=scales["y"],
             layout={"height": f"{height}px", "grid_area": "figure"},
         )
         self.caption = w.HTML(layout={"grid_area": "caption"}).add_class("sw-caption")
@@ -155,12 +157,11 @@ class Plot(w.GridBox):
             if curve.style == "dots" and len(rows) == 3:
                 strokes.append((replace(curve, style="solid", width=1.0), *error_bars(x, rows)))
             strokes.append((curve, *(separated(x, rows[-1]) if curve.style == "dots" else (x, rows))))
-        scales, fixed = {"x": self.x.scale, "y": self.y.scale}, {"x": True, "y": True}
-        new = [bq.Lines(scales=scales, preserve_domain=fixed) for _ in strokes[len(self._marks) :]]
+        new = [bq.Lines(**self._placing) for _ in strokes[len(self._marks) :]]
         self._marks += new
         for mark, (curve, x, rows) in zip(self._marks, strokes, strict=False):
             x, rows = (rows[-1], x[np.newaxis]) if sideways else (x, rows)
-            _draw(mark, curve, _near(x, self.x), _near(rows, self.y))
+            _draw(mark, curve, self.x.fractions(x), self.y.fractions(rows))
         for mark in self._marks[len(strokes) :]:
             mark.visible = False
         if new:
@@ -177,10 +178,6 @@ def _axis(viewport: Viewport, label: str | None, side: str, offset: str) -> bq.A
         tick_format="~g",
         tick_style={"display": "none"} if label is None else {},
     )
-
-
-def _near(values: Floats, viewport: Viewport) -> Floats:
-    return np.clip(values, viewport.at(-FARTHEST), viewport.at(FARTHEST))
 
 
 def _colour(curve: Curve | Rule, index: int) -> str:

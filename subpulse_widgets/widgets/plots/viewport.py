@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import bqplot as bq
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 DEEPEST_ZOOM = 1e-5  # of the whole range
+FARTHEST = 1e4  # views; lines are cut off here, where browsers can still draw them
 
 
 class Viewport:
@@ -55,8 +56,13 @@ class Viewport:
         """How far across the view this value lies."""
         return (value - self.view[0]) / (self.view[1] - self.view[0])
 
+    def fractions(self, values: ArrayLike) -> NDArray[np.float64]:
+        """How far across the view these values lie, as marks are given them."""
+        near = np.clip(np.asarray(values, dtype=float), self.at(-FARTHEST), self.at(FARTHEST))
+        return (near - self.view[0]) / (self.view[1] - self.view[0])
+
     def send(self) -> None:
-        """Put the view on screen."""
+        """Put the view on the axes."""
         with self.scale.hold_sync():
             self.scale.min, self.scale.max = self.view
 
