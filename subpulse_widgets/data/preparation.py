@@ -1,6 +1,6 @@
 """Making a stack fit for Fourier analysis: baselines, windows, noise and flags."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from .errors import DataError, one_of, ordered_pair, whole_number
-from .interference import spoilt_pulses
+from .levels import centre_rows, measure_quiet_bins, noise_from_differences
 from .slide import pulse_slide
 from .stack import DIMS, as_stack, bin_width_of, flagged_pulses, is_whole_turn, with_notes
 from .window import find_emission, runs_of, window_mask, window_of
@@ -18,7 +18,6 @@ BASELINES = ("auto", "none")
 MIN_PULSES = 8
 NO_PROFILE = "the whole row"
 _MIN_OFF_PULSE_BINS = 4
-_NEGLIGIBLE = 1e-3  # off-pulse variance below this share of the on-pulse variance is no noise at all
 
 
 def prepare(
@@ -40,7 +39,7 @@ def prepare(
     whole = as_stack(stack).drop_vars(["on_pulse", "off_pulse", "baseline"], errors="ignore")
     raw = _select_pulses(whole, pulse_range)
     by_user, spared = (_pulse_mask(whole, raw, *named) for named in (("flag", flag), ("unflag", unflag)))
-    values, unit, level, bad_samples = _centred(raw.values)
+    values, unit, level, bad_samples = centre_rows(raw.values)
     empty = bad_samples > values.shape[1] / 2
     missing = empty | (flagged_pulses(raw) & ~spared)
     _require_signal(raw, values, ~(missing | by_user))
@@ -52,39 +51,28 @@ def prepare(
     off = ~on if fringe[emission].all() else ~(on | emission)
     quiet = off if off.sum() >= _MIN_OFF_PULSE_BINS else ~emission
     has_quiet = quiet.sum() >= _MIN_OFF_PULSE_BINS
-    spoilt = np.zeros_like(missing)
-    noise = _noise_from_differences(values, ~missing)
-    if has_quiet:
-        samples = np.compress(quiet, values, axis=1)
-        offset = samples.mean(axis=1)
-        samples -= offset[:, None]
-        samples -= (~missing / (~missing).sum()).astype(samples.dtype) @ samples
-        variance = np.einsum("ij,ij->i", samples, samples) / (quiet.sum() - 1)
-        harmless = _NEGLIGIBLE * float(values[:: max(1, len(values) // 512), on].var(axis=0).max())
-        if interference and np.median(variance[~missing]) > harmless:
-            missing |= (np.ptp(values, axis=1) == 0) & ~spared
-        if interference and off.any():
-            spoilt = spoilt_pulses(samples, ~missing, harmless)
-            offset[spoilt] += np.median(samples[spoilt], axis=1)
-            spoilt &= ~spared
-        level += offset.astype(np.float64) * unit
-        rms = float(np.sqrt(variance[~(missing | spoilt)].mean(dtype=np.float64)))
-        noise = rms if off.any() or emission.any() else min(rms, noise)
-        del samples
+    # With no profile or window to go by, the "quiet" bins may hold the pulsar.
+    surely_quiet = off.any() or emission.any()
 
-    noise *= unit
+    spoilt = np.zeros_like(missing)
+    noise = unit * noise_from_differences(values, ~missing)
+    if has_quiet:
+        measured = measure_quiet_bins(values, quiet, on, ~missing, interference)
+        missing, spoilt = missing | (measured.blank & ~spared), measured.spoilt & ~spared
+        level += unit * measured.level
+        rms = unit * float(np.sqrt(measured.variance[~(missing | spoilt)].mean()))
+        noise = rms if surely_quiet else min(rms, noise)
+
     flagged = missing | spoilt | by_user
     roll = bins_to_roll(on)
-    joined = bool(roll) and tail_leads_next_row(values, int(on.sum()))
+    seam = bool(roll) and tail_leads_next_row(values, int(on.sum()))
+    joined = seam is not False
     if joined:  # each row now starts with the end of the one before
         flagged = flagged | np.append(True, flagged[:-1])
     _require_signal(raw, values, ~flagged)
     del values
 
-    # With no profile to go by, the mean of less than a turn may be the pulsar's own.
-    removes_baseline = (
-        baseline == "auto" and has_quiet and (off.any() or emission.any() or is_whole_turn(raw))
-    )
+    removes_baseline = baseline == "auto" and has_quiet and (surely_quiet or is_whole_turn(raw))
     longitude = np.roll(raw["longitude"].values - 360 * (np.arange(on.size) >= on.size - roll), roll)
     record = xr.Dataset(
         coords={
@@ -117,15 +105,9 @@ def prepare(
             f"The window wraps: rows start with {roll} bins of {'the row before' if joined else 'their end'}."
         )
     prepared = apply_preparation(raw, record.assign_attrs(preparation="\n".join(steps), window_origin=origin))
-    notes = _warnings(raw, on_pulse is None, on, emission, int(bad_samples[~empty].sum()), flagged)
-    prepared.attrs["slide"] = slide = pulse_slide(prepared) if emission.any() else 0.0
-    if slide:
-        notes.append(
-            f"The pulse moves {slide * flagged.size:+.1f} deg during the observation, as if the folding "
-            f"period were too {'short' if slide > 0 else 'long'} by {abs(slide) / 360:.1e} of itself. "
-            "That shifts P3, so its error was widened."
-        )
-    return with_notes(prepared, notes)
+    prepared.attrs["slide"] = pulse_slide(prepared) if emission.any() else 0.0
+    elsewhere = raw["longitude"].where(emission & ~on & (on_pulse is None))
+    return with_notes(prepared, _warnings(prepared, elsewhere, int(bad_samples[~empty].sum()), seam is None))
 
 
 def apply_preparation(raw: xr.DataArray, record: xr.Dataset) -> xr.DataArray:
@@ -179,28 +161,6 @@ def _pulse_mask(
     return np.isin(part["pulse"].values, wanted)
 
 
-def _centred(
-    source: NDArray[np.floating],
-) -> tuple[NDArray[np.floating], float, NDArray[np.float64], NDArray[np.int64]]:
-    """Rows less their means, their unit, the means, and each row's count of bad samples, now filled in."""
-    bad = ~np.isfinite(source)
-    counts = np.count_nonzero(bad, axis=1) if bad.any() else np.zeros(len(source), dtype=np.int64)
-    values = np.array(source, order="C")
-    if counts.any():
-        values[bad] = 0
-    level = values.sum(axis=1, dtype=np.float64) / np.maximum(1, source.shape[1] - counts)
-    values -= level.astype(values.dtype)[:, None]
-    if counts.any():
-        values[bad] = 0
-        profile = values.sum(axis=0) / np.maximum(1, len(values) - bad.sum(axis=0))
-        np.copyto(values, profile.astype(values.dtype), where=bad)
-    unit = float(max(values.max(), -values.min()))
-    if unit == 0 or 1e-6 < unit < 1e6:
-        return values, 1.0, level, counts
-    values /= unit  # so that squares stay within single precision's range
-    return values, unit, level, counts
-
-
 def _require_signal(raw: xr.DataArray, values: NDArray[np.floating], usable: NDArray[np.bool_]) -> None:
     name = raw.attrs.get("file", "The stack")
     if len(values) < MIN_PULSES:
@@ -230,36 +190,30 @@ def _choose_window(
     return mask
 
 
-def _noise_from_differences(values: NDArray[np.floating], usable: NDArray[np.bool_]) -> float:
-    """The noise from high-order differences along rows, which smooth emission barely reaches."""
-    rows = values[np.flatnonzero(usable)[:: max(1, int(usable.sum()) // 256)]]
-    order = min(2, rows.shape[1] - 1)
-    return float(np.diff(rows - rows.mean(axis=0), order, axis=1).std() / np.sqrt({1: 2, 2: 6}[order]))
-
-
 def _warnings(
-    raw: xr.DataArray,
-    automatic: bool,
-    on: NDArray[np.bool_],
-    emission: NDArray[np.bool_],
-    bad_samples: int,
-    flagged: NDArray[np.bool_],
-) -> list[str]:
-    notes = []
-    if automatic and not emission.any():
-        notes.append(
-            "No pulse profile stands out, so every longitude was searched; set on_pulse if you know it."
-        )
-    elif on.all():
-        notes.append("There are no off-pulse bins, so interference cannot be told from the pulsar.")
-    if automatic and (others := runs_of(emission & ~on)):
-        longitude = raw["longitude"].values
-        spans = ", ".join(f"{longitude[run][0]:.0f} to {longitude[run][-1]:.0f}" for run in others)
-        notes.append(f"There is also emission at {spans} deg; set on_pulse to analyse it.")
+    prepared: xr.DataArray, elsewhere: xr.DataArray, bad_samples: int, unsure_seam: bool
+) -> Iterator[str]:
+    """`elsewhere` holds the longitudes of emission that the automatic window leaves out, and else NaN."""
+    flagged, slide = flagged_pulses(prepared), prepared.attrs["slide"]
+    if prepared.attrs["window_origin"] == NO_PROFILE:
+        yield "No pulse profile stands out, so every longitude was searched; set on_pulse if you know it."
+    elif not prepared["off_pulse"].any():
+        yield "There are no off-pulse bins, so interference cannot be told from the pulsar."
+    if runs := [elsewhere.values[run] for run in runs_of(elsewhere.notnull().values)]:
+        spans = ", ".join(f"{run[0]:.0f} to {run[-1]:.0f}" for run in runs)
+        yield f"There is also emission at {spans} deg; set on_pulse to analyse it."
     if bad_samples:
-        notes.append(
-            f"{bad_samples} NaN, infinite or masked samples were flagged and filled with the profile."
-        )
+        yield f"{bad_samples} NaN, infinite or masked samples were flagged and filled with the profile."
     if flagged.mean() > 0.3:
-        notes.append(f"{flagged.mean():.0%} of the pulses are flagged.")
-    return notes
+        yield f"{flagged.mean():.0%} of the pulses are flagged."
+    if unsure_seam:
+        yield (
+            "The pulse passes through 360 deg, and each row was taken to run on into the next. If the rows "
+            "were rotated after folding, P2 is biased: centre the pulse first."
+        )
+    if slide:
+        yield (
+            f"The pulse moves {slide * flagged.size:+.1f} deg during the observation, as if the folding "
+            f"period were too {'short' if slide > 0 else 'long'} by {abs(slide) / 360:.1e} of itself. "
+            "That shifts P3, so its error was widened."
+        )

@@ -6,7 +6,7 @@ from scipy import fft
 from scipy.special import fdtrc
 
 from ...data.preparation import NO_PROFILE
-from ...data.stack import is_whole_turn
+from ...data.stack import bin_width_of
 from ...data.window import MIN_WINDOW_BINS, runs_of
 from .band import Band
 from .plane import SearchPlane, project, white_level
@@ -14,15 +14,16 @@ from .plane import SearchPlane, project, white_level
 _MOST_STRETCHES = 6
 _CHANCE = 0.003
 _POWER_SHARE = 0.2
+_WIDE_ROW_DEG = 80  # a narrower row with no profile may have been cut from within the pulse
 
 
 def is_interference(stack: xr.DataArray, plane: SearchPlane, band: Band) -> bool:
     """Whether a fair share of the feature's power is found off pulse, at the same nu_l and nu_t.
 
-    On a whole turn with no profile at all, whether it is found in every quarter of the turn.
+    On wide rows with no profile at all, whether it is found in every quarter of them.
     """
-    no_profile = stack.attrs.get("window_origin") == NO_PROFILE and is_whole_turn(stack)
     bins = stack.sizes["longitude"]
+    no_profile = stack.attrs.get("window_origin") == NO_PROFILE and bins * bin_width_of(stack) > _WIDE_ROW_DEG
     if no_profile:
         stretches = _pieces([slice(0, bins)], bins // 4)
     else:

@@ -119,11 +119,6 @@ def _is_steady(series: NDArray[np.complex128], good: NDArray[np.bool_], nu_t: fl
 
 def _combine(peaks: NDArray[np.float64], errors: NDArray[np.float64]) -> tuple[float, float]:
     """A mean that one stray block, such as the recovery from a null, does not pull, and its error."""
-    weights = errors**-2.0
-    mean = np.average(peaks, weights=weights)
-    if chdtrc(peaks.size - 1, weights @ (peaks - mean) ** 2) > 0.05:
-        return float(mean), float(weights.sum() ** -0.5)
-
     mean = np.median(peaks)
     wander = max(0.0, (1.483 * np.median(np.abs(peaks - mean))) ** 2 - np.median(errors) ** 2)
     sigma = np.sqrt(errors**2 + wander)
@@ -131,6 +126,12 @@ def _combine(peaks: NDArray[np.float64], errors: NDArray[np.float64]) -> tuple[f
         kept = np.abs(peaks - mean) < 3.5 * sigma if peaks.size >= 6 else np.ones(peaks.size, dtype=bool)
         weights = kept / sigma**2
         mean = np.average(peaks, weights=weights)
+
+    by_noise = kept / errors**2
+    steady = np.average(peaks, weights=by_noise)
+    if chdtrc(kept.sum() - 1, by_noise @ (peaks - steady) ** 2) > 0.05:
+        return float(steady), float(by_noise.sum() ** -0.5)
+
     weights /= weights.sum()
     scatter = np.sum((weights * (peaks - mean)) ** 2) / max(1 - float(weights @ weights), 0.1)
     # A slow wander makes neighbouring blocks alike, and so fewer of them independent.
