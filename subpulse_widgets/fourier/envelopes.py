@@ -75,7 +75,7 @@ def extract(
         width = default_width(nu_t, one_of("filter", filter, FILTERS), pulses)
     gain = transmission(spectra.nu_t, nu_t, filter, width)
     gain[0] = 0
-    along_time, along_longitude = _carriers(spectra.labels, nu_t, nu_l)
+    along_time, along_longitude = _carriers(spectra.blank_envelopes, nu_t, nu_l)
     filtered_power = gain**2 * spectra.row_power
 
     passed = np.flatnonzero(gain)
@@ -108,11 +108,14 @@ def extract(
     variance = shares.right / 2 * (1 / spectra.bins + spectra.common_noise / factors.modes)
     longitude_err = amplitude * spectra.unit * np.sqrt(variance) * spectra.excess_scatter(nu_t)
 
-    result = spectra.labels.assign(
-        longitude_envelope=xr.Variable("longitude", longitude),
-        longitude_envelope_err=xr.Variable("longitude", longitude_err),
-        time_envelope=xr.Variable("pulse", time / scale),
-        time_envelope_err=xr.Variable("pulse", time_err / amplitude),
+    result = spectra.blank_envelopes.copy(
+        data={
+            "longitude_envelope": longitude,
+            "longitude_envelope_err": longitude_err,
+            "time_envelope": time / scale,
+            "time_envelope_err": time_err / amplitude,
+            "profile": spectra.profile.copy(),
+        }
     )
     result.attrs = {
         **{name: value for name, value in spectra.stack.attrs.items() if name in _KEPT_ATTRS},

@@ -14,6 +14,13 @@ from .spectra import frequency_axis, nu_t_axis
 
 _COLUMNS_AT_ONCE = 32
 _ROWS_AT_ONCE = 4096
+_ENVELOPE_AXES = {
+    "profile": "longitude",
+    "longitude_envelope": "longitude",
+    "longitude_envelope_err": "longitude",
+    "time_envelope": "pulse",
+    "time_envelope_err": "pulse",
+}
 
 
 class Fluctuations:
@@ -30,7 +37,7 @@ class Fluctuations:
         self.pulses, self.bins = values.shape
         self.nu_t = fft.fftfreq(self.pulses)
         self.good = ~flagged_pulses(prepared)
-        profile = values.mean(axis=0, dtype=np.float64)
+        self.profile = profile = values.mean(axis=0, dtype=np.float64)
         self.unit = float(np.max([values.max(axis=0) - profile, profile - values.min(axis=0)])) or 1.0
         self._half = np.empty((self.pulses // 2 + 1, self.bins), dtype=np.complex64)
         for start in range(0, self.bins, _COLUMNS_AT_ONCE):
@@ -47,7 +54,9 @@ class Fluctuations:
         baseline_bins = prepared.attrs.get("baseline_bins", 0)
         self.common_noise = 1 / baseline_bins if baseline_bins else 0.0
         coords = {name: self.stack[name].variable for name in (*DIMS, "flagged")}
-        self.labels = xr.Dataset({"profile": ("longitude", profile)}, coords)
+        # Filling in a labelled Dataset is several times quicker than building one.
+        blanks = {name: (dim, np.zeros(self.stack.sizes[dim])) for name, dim in _ENVELOPE_AXES.items()}
+        self.blank_envelopes = xr.Dataset(blanks, coords)
         self._scatter: tuple[float, NDArray[np.float64]] | None = None
 
     def rows(self, index: NDArray[np.int64]) -> NDArray[np.complex64]:

@@ -5,7 +5,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
+from threadpoolctl import ThreadpoolController
 from traitlets import Bool, HasTraits
 
 SHORTEST_WAIT = 0.002  # seconds; enough for the rest of one event's messages
@@ -37,7 +39,8 @@ class Scheduler(HasTraits):
             if not self._jobs:
                 return
             start = time.monotonic()
-            with self.working(), self.held():
+            # Idle BLAS threads spin for a while, which would take the processor from the browser.
+            with self.working(), self.held(), _thread_pools().limit(limits=1, user_api="blas"):
                 while self._jobs:
                     job = next(iter(self._jobs))
                     del self._jobs[job]
@@ -88,6 +91,11 @@ class Scheduler(HasTraits):
     def _on_time(self, loop: asyncio.AbstractEventLoop) -> None:
         self._waiting.discard(loop)
         self.flush()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _running_loop() -> asyncio.AbstractEventLoop | None:
