@@ -21,6 +21,8 @@ KILLED = (
     "The worker died each time it analysed this file, most likely for lack of memory. "
     "Try fewer workers, or the file alone with analyse()."
 )
+_MOST_FILES_A_TASK = 10
+_FEWEST_TASKS_A_WORKER = 50
 # Scheduler and workers run a web server even with no dashboard, so that too is bound to loopback.
 _PRIVATE = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _LOCAL_CONFIG = {
@@ -54,24 +56,33 @@ def _run_together(
     client: distributed.Client, jobs: Sequence[Job], finish: Callable[[Job, Row], None]
 ) -> list[Job]:
     """Run the jobs, and return those whose workers died."""
+    # A task costs the scheduler a tenth of a quick analysis, so a long queue goes a few files at a time.
+    workers = len(client.nthreads())
+    size = min(_MOST_FILES_A_TASK, 1 + len(jobs) // (_FEWEST_TASKS_A_WORKER * workers)) if workers else 1
+    groups = [jobs[start : start + size] for start in range(0, len(jobs), size)]
     run = secrets.token_hex(8)
-    keys = [f"survey-{run}{number:08x}" for number in range(len(jobs))]
-    waiting = dict(zip(client.map(Job.run, jobs, key=keys), jobs, strict=True))
-    suspects = []
+    keys = [f"survey-{run}{number:08x}" for number in range(len(groups))]
+    waiting = dict(zip(client.map(_run_group, groups, key=keys), groups, strict=True))
+    suspects: list[Job] = []
     try:
         for future in distributed.as_completed(list(waiting), loop=client.loop):
             try:
-                row = future.result()
+                rows = future.result()
             except distributed.KilledWorker:
-                suspects.append(waiting[future])
+                suspects += waiting[future]
             else:
-                finish(waiting[future], row)
+                for job, row in zip(waiting[future], rows, strict=True):
+                    finish(job, row)
             del waiting[future]
             future.release()
     finally:
         for future in waiting:
             future.release()
     return suspects
+
+
+def _run_group(jobs: Sequence[Job]) -> list[Row]:
+    return [job.run() for job in jobs]
 
 
 @contextmanager

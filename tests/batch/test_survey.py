@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import subpulse_widgets as sw
-from subpulse_widgets.batch import surveying
+from subpulse_widgets.batch import cluster, surveying
 from subpulse_widgets.batch.cluster import local_client
 from subpulse_widgets.batch.rows import open_row
 from tests.batch.spy import Spy, analysed
@@ -145,7 +145,10 @@ def test_a_worker_killed_mid_run_costs_nothing(survey, client, tmp_path):
     pd.testing.assert_frame_equal(table, survey(files), check_exact=True)
 
 
-def test_a_file_that_kills_its_worker_spoils_only_its_own_row(survey, tmp_path):
+@pytest.mark.parametrize("in_groups", [False, True])
+def test_a_file_that_kills_its_worker_spoils_only_its_own_row(survey, tmp_path, monkeypatch, in_groups):
+    if in_groups:
+        monkeypatch.setattr(cluster, "_FEWEST_TASKS_A_WORKER", 1)
     table = survey([write_drifter(tmp_path / "poison.npy"), *write_drifters(tmp_path, 5)])
     assert "worker died" in table["error"][0]
     assert list(table["kind"][1:]) == ["drift"] * 5
