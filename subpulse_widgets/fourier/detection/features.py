@@ -21,7 +21,7 @@ from .rate import climb, measure_rate
 from .spacing import measure_spacing
 
 _MOST_FEATURES = 8
-_DIRECTION_TRIALS = 10  # the peak's nu_l, nu_t and width were all chosen on one side's power
+_DIRECTION_TRIALS = 5  # the peak's nu_l, nu_t and width were all chosen on one side's power
 _NEAR_HALF = 0.45
 _FINEST_USUAL_P2 = 1.0  # degrees
 
