@@ -60,7 +60,7 @@ def save(result: Analysis, path: str | os.PathLike[str]) -> None:
     with h5netcdf.File(image, "w") as file:
         contents.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w", lock=False), encoding=checksums)
     with replacing(path) as draft:
-        draft.write_bytes(image.getbuffer())
+        draft.write_bytes(image.getvalue())
 
 
 def open_analysis(path: str | os.PathLike[str]) -> Analysis:

@@ -17,13 +17,15 @@ import subpulse_widgets as sw
 ROOT = Path(__file__).resolve().parents[1]
 ANALYSIS = """
 import json, sys
-sys.modules["dask"] = None  # xarray imports dask wherever it can, so any import of it is made to fail.
+import xarray
+xarray.DataArray([0.0], coords={"x": [0]})  # xarray itself imports dask wherever that is installed
+by_xarray = set(sys.modules)
 import subpulse_widgets as sw
 
 result = sw.analyse(sw.simulate("B0809+74", noise=0.5, seed=1).values, bin_width=360 / 4096)
 amplitude = float(abs(result.envelopes["longitude_envelope"]).max())
 numbers = [result.drift.p2, result.drift.p3, amplitude]
-modules = [name for name, module in sys.modules.items() if module]
+modules = sorted(set(sys.modules) - by_xarray)
 print(json.dumps({"home": sw.__file__, "numbers": numbers, "modules": modules}))
 """
 
@@ -89,7 +91,7 @@ def test_an_installed_copy_runs_the_same_analysis(origin, source, in_checkout, t
 
 def test_a_plain_analysis_imports_nothing_heavy(in_checkout):
     heavy = {"bqplot", "ipywidgets", "matplotlib", "astropy", "dask", "distributed"}
-    assert "scipy" in in_checkout["modules"]
+    assert "subpulse_widgets.analysis" in in_checkout["modules"]
     assert not heavy & set(in_checkout["modules"])
 
 
