@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.linalg import eigh
 
 _MAX_ROUNDS = 60
 _TOLERANCE = 1e-4
+_QUICK_ROUNDS = 5
+_MOST_TO_SOLVE = 200  # rows or columns; a larger eigenproblem is slower than all the rounds
 _FEWEST_MODES = 10
 _MOST_CONFUSION = 0.12
 
@@ -18,11 +21,15 @@ def leading_pair(
     """The best product left[k] * right[j] for gain[k] * rows[k, j], with `right` of unit length.
 
     This is the paper's alternating scheme, begun from the strongest row. By Parseval's theorem it
-    runs on spectra as it would on pulses. Each row's mean counts `shrink` times.
+    runs on spectra as it would on pulses. Each row's mean counts `shrink` times. For a weak signal
+    it converges slowly, so its limit, the leading singular vector, is then solved for.
     """
     gain = gain.astype(rows.real.dtype)
     right = _unit(rows[strongest])
-    for _ in range(_MAX_ROUNDS):
+    for done in range(_MAX_ROUNDS):
+        if done == _QUICK_ROUNDS and min(rows.shape) <= _MOST_TO_SOLVE:
+            right = _singular_row(gain[:, None] * _scale_mean(rows, shrink))
+            break
         left = gain * (rows @ _scale_mean(right, shrink).conj())
         previous, right = right, _unit(_scale_mean((gain * _unit(left).conj()) @ rows, shrink))
         if np.linalg.norm(right - previous) < _TOLERANCE:
@@ -115,6 +122,16 @@ def mean_amplitude(values: NDArray[np.complexfloating], sigma: NDArray[np.floati
     # Where noise dominates that is too high, but it cannot exceed the unbiased rms.
     mean_power = max(np.mean(power - 2 * sigma**2), 0.05 * power.mean())
     return float(min(each, np.sqrt(mean_power)))
+
+
+def _singular_row(matrix: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
+    """The leading right singular vector, from the Gram matrix of the shorter side."""
+    if len(matrix) < matrix.shape[1]:
+        return _unit(_singular_row(matrix.T).conj() @ matrix)
+    parts = np.ascontiguousarray(matrix).view(matrix.real.dtype)
+    products = parts.T @ parts  # real and symmetric, which takes half the time
+    gram = products[::2, ::2] + products[1::2, 1::2] + 1j * (products[1::2, ::2] - products[::2, 1::2])
+    return _unit(eigh(gram, subset_by_index=[len(gram) - 1] * 2)[1][:, 0])
 
 
 def _scale_mean(values: NDArray[np.complexfloating], factor: float) -> NDArray[np.complexfloating]:
