@@ -206,11 +206,14 @@ class Analysis:
 
     @_stage(*_SEARCH)
     def _detection(self) -> Detection:
-        return detect(self.stack, self._fluctuations, self.settings.threshold)
+        return detect(vars(self).get("_search") or self._new_search())
 
     @_stage(*_SEARCH)
     def _search(self) -> WindowSearch:
-        """Kept only once a peak has been chosen, since it is as large as the on-pulse stack."""
+        """Kept only where peaks are chosen, since it is larger than the on-pulse stack."""
+        return self._new_search()
+
+    def _new_search(self) -> WindowSearch:
         return WindowSearch(
             self.stack, self._fluctuations, on_pulse_slice(self.stack), self.settings.threshold
         )
@@ -229,11 +232,21 @@ def analyse(source: Any, on_pulse: tuple[float, float] | None = None, **options:
     `source` is a stack, a 2-D array, or whatever `load` takes. `on_pulse` is (from, to) in degrees.
     Further keywords are the fields of `Settings`, all optional, and for a file those of `load`.
     """
-    names = {field.name for field in fields(Settings)}
-    settings = Settings(on_pulse=on_pulse, **{name: options.pop(name) for name in names & set(options)})
-    analysis = Analysis(_as_raw(source, options), settings)
+    analysis = loaded(source, on_pulse=on_pulse, **options)
     _ = analysis.envelopes  # so that bad input fails here
     return analysis
+
+
+def loaded(source: Any, **options: Any) -> Analysis:
+    """What `analyse` gives, with nothing computed yet."""
+    names = {field.name for field in fields(Settings)}
+    settings = Settings(**{name: options.pop(name) for name in names & set(options)})
+    return Analysis(_as_raw(source, options), settings)
+
+
+def ready_to_choose(analysis: Analysis) -> None:
+    """Do now, and keep, the slow part of measuring any place in the 2DFS. Detection then shares it."""
+    _ = analysis._search
 
 
 def _as_raw(source: Any, options: dict[str, Any]) -> xr.DataArray:

@@ -44,8 +44,8 @@ class Explorer(w.VBox):
 
     def __init__(self, state: State, tab: str) -> None:
         self.state = state
-        self.header = Header(state, alone=False)
         self.panels = {kind.title: kind(state, alone=False) for kind in TABS}
+        self.header = Header(state, alone=False)  # made last, so that the plots are redrawn before it
         self._alone: list[Panel] = []
         self._tabs = w.Tab(list(self.panels.values()), titles=list(self.panels))
         super().__init__([style_sheet(), busy_sign(state), self.header, self._tabs])
@@ -54,8 +54,8 @@ class Explorer(w.VBox):
         state.observe(self._leave_start_page, "analysis")
         self._tabs.observe(self._show_chosen_tab, "selected_index")
         with state.scheduler.held():
-            self.header.visible = True
             self._show_chosen_tab()
+            self.header.visible = True
 
     @property
     def analysis(self) -> Analysis | None:

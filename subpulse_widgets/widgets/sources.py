@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis import Analysis, analyse
+from ..analysis import Analysis, loaded, ready_to_choose
 from ..carousel.simulator import PRESETS, Carousel, simulate, simulation_of
 from ..data.loading import load
 from ..data.stack import bin_width_of
@@ -42,7 +42,9 @@ def open_source(state: State, source: Any, **options: Any) -> None:
     elif isinstance(source, Analysis):
         state.open(source.replace(**settings) if settings else source)
     else:
-        analysis, paths = analyse(source, **options, **settings), _paths_in(source)
+        analysis, paths = loaded(source, **options, **settings), _paths_in(source)
+        ready_to_choose(analysis)
+        _ = analysis.envelopes  # so that bad input fails here
         state.open(analysis, Origin(call("load", paths, **options)) if paths else None)
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from subpulse_widgets.fourier.detection.features import WindowSearch
 from tests.widgets.helpers import click, drag, mouse, press, small_stack
 
 
@@ -128,3 +129,13 @@ def test_export_writes_files_and_overwrites_only_when_told_to(explore, tmp_path)
     press(panel, "Export CSV")
     written = pd.read_csv(table)["time_envelope_real"]
     assert np.allclose(written, explorer.analysis.envelopes["time_envelope"].real)
+
+
+def test_choosing_peaks_shares_the_search_with_detection(explore, monkeypatch):
+    searches = []
+    monkeypatch.setattr(
+        "subpulse_widgets.analysis.WindowSearch", lambda *given: searches.append(1) or WindowSearch(*given)
+    )
+    explorer = explore()
+    click(explorer.panels["2DFS"].spectrum, 70, -0.3)
+    assert explorer.analysis.drift.kind == "none" and len(searches) == 1

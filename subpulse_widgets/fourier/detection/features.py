@@ -35,7 +35,11 @@ class WindowSearch:
         self.stack, self.fluctuations, self.threshold = stack, fluctuations, threshold
         self.plane = SearchPlane(stack, window, fluctuations.unit)
         self.search = CellSearch(self.plane)
-        self.cells = self.search.peaks(threshold)
+
+    @cached_property
+    def cells(self) -> NDArray[np.void]:
+        """The candidates for a feature."""
+        return self.search.peaks(self.threshold)
 
     @cached_property
     def features(self) -> tuple[Drift, ...]:

@@ -88,7 +88,8 @@ class SearchPlane:
 
 def project(values: NDArray[np.floating], templates: NDArray[np.complexfloating]) -> NDArray[np.complex64]:
     """Each pulse's sum against each template, as (template, pulse)."""
-    parts = np.vstack([templates.real, templates.imag]).astype(values.dtype) @ values.T
+    stacked = np.vstack([templates.real, templates.imag]).astype(values.dtype)
+    parts = (values @ stacked.T).T if len(templates) == 1 else stacked @ values.T  # the quicker order
     series = np.empty((len(templates), len(values)), dtype=np.complex64)
     series.real, series.imag = np.split(parts, 2)
     return series

@@ -4,11 +4,9 @@ from dataclasses import dataclass, replace
 from math import hypot, nan, sqrt
 
 import numpy as np
-import xarray as xr
 
-from ...data.window import on_pulse_slice, profile_components
+from ...data.window import profile_components
 from ..drift import Drift
-from ..fluctuations import Fluctuations
 from .features import WindowSearch
 from .labels import half_width
 
@@ -24,11 +22,11 @@ class Detection:
     components: tuple[Drift, ...]
 
 
-def detect(stack: xr.DataArray, fluctuations: Fluctuations, threshold: float) -> Detection:
-    """Search a prepared stack. `threshold` is the highest false-alarm probability that counts."""
-    whole = WindowSearch(stack, fluctuations, on_pulse_slice(stack), threshold)
+def detect(whole: WindowSearch) -> Detection:
+    """The verdict, given the search of the on-pulse window."""
+    stack, fluctuations, threshold = whole.stack, whole.fluctuations, whole.threshold
     drift, features = whole.main, whole.features
-    del whole
+    del whole  # frees it before the components are searched, unless the caller keeps it
     windows = profile_components(stack)
     if len(windows) == 1:
         return Detection(drift, features, (replace(drift, label="component 1"),))

@@ -8,7 +8,7 @@ import ipywidgets as w
 import numpy as np
 import xarray as xr
 
-from ...analysis import Analysis
+from ...analysis import Analysis, ready_to_choose
 from ...fourier.drift import Drift, probability_text
 from ...fourier.filters import FILTERS, wrap_frequency
 from ..controls import Check, Choice, Number
@@ -82,6 +82,7 @@ class SpectrumPanel(Panel):
         ]
 
     def draw(self, analysis: Analysis) -> None:
+        ready_to_choose(analysis)
         spectrum, drift, attrs = analysis.spectrum, analysis.drift, analysis.envelopes.attrs
         features, components = analysis.features, analysis.components
         over_nu_t, over_nu_l = self._sums(spectrum)
