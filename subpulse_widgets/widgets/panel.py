@@ -63,7 +63,7 @@ class Panel(w.VBox):
 
     def attempt(self, action: Callable[..., Any], *arguments: Any) -> bool:
         """Run what a user asked for, and return whether it worked. An error appears in the panel."""
-        with self.state.scheduler.held(), self.errors_shown():
+        with self.state.scheduler.answering(), self.errors_shown():
             action(*arguments)
             return True
         return False
@@ -100,9 +100,11 @@ class Panel(w.VBox):
         with self.errors_shown():
             if not self._built:
                 self._content.children, self._built = tuple(self.build()), True
-            for control in self.followers:
-                control.show_setting(self.state.settings)
-            self.draw(analysis)
+            try:
+                self.draw(analysis)
+            finally:  # last, because new text has the browser lay out the page, which would delay the plots
+                for control in self.followers:
+                    control.show_setting(self.state.settings)
             for control in self.followers:
                 control.show_automatic(analysis)
             self._show_error("")

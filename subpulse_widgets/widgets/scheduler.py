@@ -60,6 +60,14 @@ class Scheduler(HasTraits):
                 self._wake()
 
     @contextmanager
+    def answering(self) -> Iterator[None]:
+        """Hold requests during a user's action. Unless that comes hard on the last drawing, draw at once."""
+        with self.held():
+            yield
+            if self._holds == 1 and time.monotonic() > self._rested_at:
+                self.flush()
+
+    @contextmanager
     def working(self) -> Iterator[None]:
         """Be `busy` if the block turns out to be slow. Quick work then costs no messages and no flicker."""
         timer = threading.Timer(PATIENCE, setattr, (self, "busy", True))

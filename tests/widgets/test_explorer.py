@@ -24,8 +24,11 @@ def test_settings_work_with_no_browser_and_give_the_numbers_of_analyse(explore):
     expected = sw.analyse(small_stack(), width=0.02)
     assert explorer.analysis.envelopes.identical(expected.envelopes)
     plot = explorer.panels["2DFS"].envelopes.time_amplitude
-    drawn = read_off(plot.axes["y"], plot.figure.marks[0].y[-1])
-    assert np.allclose(drawn[np.isfinite(drawn)], abs(expected.envelopes["time_envelope"]))
+    mark, envelope = plot.figure.marks[0], expected.envelopes["time_envelope"]
+    line = np.isfinite(mark.y[-1])
+    x, y = read_off(plot.axes["x"], mark.x[line]), read_off(plot.axes["y"], mark.y[-1][line])
+    pixel = np.ptp(plot.y.view) / plot.height
+    assert np.interp(envelope["pulse"], x, y) == pytest.approx(abs(envelope.values), abs=0.35 * pixel)
 
 
 def test_the_summary_states_the_result_and_its_warnings(explore):

@@ -10,6 +10,7 @@ from subpulse_widgets.widgets.plots.curves import Curve, band_and_line, visible_
 from subpulse_widgets.widgets.plots.image import ImagePlot
 from subpulse_widgets.widgets.plots.lines import LinePlot
 from subpulse_widgets.widgets.plots.raster import BLANK, Levels, shrink
+from subpulse_widgets.widgets.plots.strokes import corners
 from subpulse_widgets.widgets.state import State
 from tests.widgets.helpers import click, drag, mouse, read_off
 
@@ -49,8 +50,8 @@ def test_an_image_is_upright_in_its_place_with_nan_blank(panel):
     panel.image.show(labelled(np.array([[0, 1, 2], [np.nan, 3, 4]])))
     assert sent_image(panel.image).tolist() == [[BLANK, 190, 254], [0, 64, 127]]
     mark, axes = panel.image.figure.marks[0], panel.image.axes
-    assert read_off(axes["x"], mark.x) == pytest.approx([9.75, 11.25])
-    assert read_off(axes["y"], mark.y) == pytest.approx([-0.5, 1.5])
+    assert read_off(axes["x"], mark.x) == pytest.approx([9.75, 11.25], abs=1e-3)
+    assert read_off(axes["y"], mark.y) == pytest.approx([-0.5, 1.5], abs=1e-3)
 
 
 def test_one_bright_cell_of_a_huge_spectrum_shows_where_it_is(panel):
@@ -130,6 +131,47 @@ def test_a_long_curve_is_thinned_without_losing_its_extremes():
     assert x.size < 1000 and (x[kept.argmax()], x[kept.argmin()]) == (123, 98_765)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_smooth_curve_sheds_points_but_keeps_its_spikes_gaps_and_band(seed):
+    random = np.random.default_rng(seed)
+    x = np.cumsum(random.uniform(0.5, 1.5, 701))
+    rows = np.sin(x / 40) + np.array([[-0.1], [0.1], [0]])
+    rows[random.integers(3, size=6), random.integers(701, size=6)] += 0.02
+    rows[:, 300:303] = np.nan
+    kept = corners(x, rows, 0.002)
+    assert kept.sum() < 300 and kept[[0, 299, 300, 302, 303, -1]].all()
+    for row in rows:
+        np.testing.assert_allclose(np.interp(x, x[kept], row[kept]), row, atol=0.002, rtol=0)
+
+
+def test_changes_too_small_to_see_are_not_sent_until_they_add_up(panel):
+    x, sent = np.arange(4), []
+    panel.lines.show(Curve(x, x), y_range=(0, 4))
+    (mark,) = panel.lines.figure.marks
+    mark.observe(sent.append, "y")
+    pixel = 4 / panel.lines.height
+    for shift in np.arange(1, 101) * 0.02 * pixel:
+        panel.lines.show(Curve(x, x + shift), y_range=(0, 4))
+        assert 4 * mark.y == pytest.approx(x + shift, abs=0.2 * pixel)
+    assert len(sent) < 20
+
+
+def test_a_curve_that_was_hidden_comes_back(panel):
+    curves = Curve([0, 1], [0, 1]), Curve([0, 1], [1, 0])
+    for count in (2, 1, 2):
+        panel.lines.show(*curves[:count])
+        assert sum(mark.visible for mark in panel.lines.figure.marks) == count
+
+
+@pytest.mark.parametrize("view", [(-0.3, 0.3), (99_999.2, 100_000.9), (0, 3e-9), (2e12, 2.00001e12)])
+def test_tick_labels_are_distinct_and_true(panel, view):
+    panel.lines.show(Curve(view, view))
+    axis = panel.lines.axes["x"]
+    for place, label in axis.tick_labels.items():
+        assert panel.lines.x.fraction(float(label)) == pytest.approx(float(place), abs=1e-4)
+    assert len(axis.tick_labels) == axis.tick_values.size > 1
+
+
 def test_thinned_dots_keep_the_shape_of_their_distribution():
     y = np.random.default_rng(0).normal(size=100_000)
     _, (kept,) = visible_rows(Curve(np.arange(y.size), y, style="dots"), 0, y.size)
@@ -143,6 +185,6 @@ def test_thinned_dots_keep_the_shape_of_their_distribution():
 @pytest.mark.parametrize("style", ["solid", "dots"])
 def test_awkward_curves_leave_the_axes_sound(panel, y, style):
     panel.lines.show(Curve(np.arange(len(y)), y, 0, style=style))
-    for viewport in (panel.lines.x, panel.lines.y):
-        assert -np.inf < viewport.scale.min < viewport.scale.max < np.inf
+    for axis in panel.lines.axes.values():
+        assert -np.inf < read_off(axis, 0) < read_off(axis, 1) < np.inf
     assert not np.isinf(panel.lines.figure.marks[0].y).any()

@@ -108,3 +108,18 @@ def test_with_an_event_loop_many_requests_draw_once_and_later():
 
     asyncio.run(drag())
     assert drawn == [False] and scheduler.idle
+
+
+def test_a_lone_action_is_drawn_at_once_and_those_hard_upon_it_together(monkeypatch):
+    monkeypatch.setattr("subpulse_widgets.widgets.scheduler.PAUSES", (60, 60))
+    scheduler, drawn = Scheduler(), []
+
+    async def drag():
+        for step in range(3):
+            with scheduler.answering():
+                scheduler.request(lambda step=step: drawn.append(step))
+            assert drawn == [0]
+        scheduler.flush()
+
+    asyncio.run(drag())
+    assert drawn == [0, 1, 2]

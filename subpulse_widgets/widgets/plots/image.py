@@ -60,6 +60,7 @@ class ImagePlot(Plot):
         self._reduced_from: tuple[Any, ...] = (None,)
         self._sent: Levels | None = None
         self._ends: dict[str, Range] = {}
+        self._centres: dict[str, NDArray[np.floating]] = {}
         # A mark redraws only when given another widget, so two take turns.
         self._buffers = [w.Image(value=png(self._pixels * np.nan, self.levels, colours)) for _ in range(2)]
         self._mark = bq.Image(image=self._buffers[0], **self._placing)
@@ -83,9 +84,11 @@ class ImagePlot(Plot):
         `y_whole` lets the axis reach beyond the image, and a shared axis keeps its owner's range. Showing
         the same array again costs nothing.
         """
+        if image is not self.image:
+            self._centres = {axis: image[name].values for axis, name in zip("yx", image.dims, strict=True)}
         self.image, self.curves, self._limits = image, overlays, limits
-        for axis, name, home, whole in zip("yx", image.dims, (y_home, x_home), (y_whole, None), strict=True):
-            centres = image[name].values
+        for axis, home, whole in zip("yx", (y_home, x_home), (y_whole, None), strict=True):
+            centres = self._centres[axis]
             step = float(centres[-1] - centres[0]) / (centres.size - 1) if centres.size > 1 else 1.0
             self._ends[axis] = float(centres[0]) - step / 2, float(centres[-1]) + step / 2
             if axis not in self.borrowed:
@@ -126,13 +129,11 @@ class ImagePlot(Plot):
         """The brightest cell within a few pixels of a place."""
         if self.image is None:
             return x, y
-        near = {}
-        for name, viewport, value in zip(self.image.dims, (self.y, self.x), (y, x), strict=True):
-            distance = np.abs(self.image[name].values - value)
-            near[name] = distance <= max(NEAR * (viewport.view[1] - viewport.view[0]), distance.min())
-        patch = self.image.isel(near)
-        row, column = np.unravel_index(np.nanargmax(patch.values), patch.shape)
-        return float(patch[patch.dims[1]][column]), float(patch[patch.dims[0]][row])
+        ys, xs = self._centres["y"], self._centres["x"]
+        rows, columns = _near(ys, y, self.y), _near(xs, x, self.x)
+        patch = self.image.values[rows, columns]
+        row, column = np.unravel_index(np.nanargmax(patch), patch.shape)
+        return float(xs[columns][column]), float(ys[rows][row])
 
     def paint(self) -> None:
         """Send the visible part to the browser."""
@@ -208,6 +209,13 @@ class ImagePlot(Plot):
             )
             self.beside.layout.grid_area, self.beside.layout.align_self = "beside", "flex-start"
             self.children = (*self.children, self.beside)
+
+
+def _near(centres: NDArray[np.floating], value: float, viewport: Viewport) -> slice:
+    """The cells within a few pixels of a value, or else the nearest."""
+    distance = np.abs(centres - value)
+    near = np.flatnonzero(distance <= max(NEAR * (viewport.view[1] - viewport.view[0]), distance.min()))
+    return slice(near[0], near[-1] + 1)
 
 
 def _visible_cells(viewport: Viewport, ends: Range, size: int) -> tuple[slice, Range]:

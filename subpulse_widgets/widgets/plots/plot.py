@@ -12,11 +12,12 @@ from ipyevents import Event
 
 from ..panel import Panel, set_class
 from ..style import CYCLE, GREY
-from .curves import Curve, Floats, Rule, band_and_line, error_bars, separated, visible_rows
+from .axis import Axis
+from .curves import Curve, Floats, Rule, error_bars, separated, visible_rows
 from .pointer import Edge, Pointer
-from .viewport import Viewport, ticks
+from .strokes import Stroke
+from .viewport import Viewport
 
-BAND_OPACITY = 0.26  # style.css fills the lines of this opacity, three times faster than bqplot's own fill
 MOVE_INTERVAL = 30  # milliseconds between mouse moves sent to the kernel
 
 
@@ -51,14 +52,11 @@ class Plot(w.GridBox):
         self.x_ticks = 6 if y_label is not None else 3  # the most; a narrow plot needs fewer
         self._readout = readout or (lambda x, y: f"{x:.5g}, {y:.4g}")
         self._hovered: tuple[float, float] | None = None
-        self._marks: list[bq.Lines] = []
+        self._strokes: list[Stroke] = []
         # Marks lie on scales that never change, because each change would redraw them twice with old data.
         scales = {axis: bq.LinearScale(min=0, max=1, allow_padding=False) for axis in "xy"}
         self._placing = {"scales": scales, "preserve_domain": {"x": True, "y": True}}
-        self.axes = {
-            "x": _axis(self.x, x_label, "bottom", "28px"),
-            "y": _axis(self.y, y_label, "left", "42px"),
-        }
+        self.axes = {"x": Axis(scales["x"], x_label, "bottom"), "y": Axis(scales["y"], y_label, "left")}
         margin = {"top": 5, "right": 10, "bottom": 5 if x_label is None else 34}
         self.figure = bq.Figure(
             axes=list(self.axes.values()),
@@ -128,8 +126,7 @@ class Plot(w.GridBox):
         """Send the ranges, the ticks and the caption."""
         most = {"x": self.x_ticks, "y": max(self.height / 45, 2.5)}
         for name, viewport in self.viewports.items():
-            viewport.send()
-            _assign(self.axes[name], "tick_values", ticks(*viewport.view, most[name]))
+            self.axes[name].show(viewport, most[name])
         zoomed = any(self.viewports[axis].zoomed for axis in self.zoom_axes)
         set_class(self.unzoom, "sw-hidden", not zoomed or bool(self.borrowed))
         self._write_caption()
@@ -151,33 +148,21 @@ class Plot(w.GridBox):
 
     def _paint_curves(self, points: Sequence[tuple[Floats, Floats]], sideways: bool = False) -> None:
         """Give each curve one of the lasting marks, making more only if there are too few."""
-        strokes = []
+        lines = []
         for index, (curve, (x, rows)) in enumerate(zip(self.curves, points, strict=True)):
             curve = replace(curve, colour=_colour(curve, index))
             if curve.style == "dots" and len(rows) == 3:
-                strokes.append((replace(curve, style="solid", width=1.0), *error_bars(x, rows)))
-            strokes.append((curve, *(separated(x, rows[-1]) if curve.style == "dots" else (x, rows))))
-        new = [bq.Lines(**self._placing) for _ in strokes[len(self._marks) :]]
-        self._marks += new
-        for mark, (curve, x, rows) in zip(self._marks, strokes, strict=False):
+                lines.append((replace(curve, style="solid", width=1.0), *error_bars(x, rows)))
+            lines.append((curve, *(separated(x, rows[-1]) if curve.style == "dots" else (x, rows))))
+        new = [Stroke(self.height, **self._placing) for _ in lines[len(self._strokes) :]]
+        self._strokes += new
+        for stroke, (curve, x, rows) in zip(self._strokes, lines, strict=False):
             x, rows = (rows[-1], x[np.newaxis]) if sideways else (x, rows)
-            _draw(mark, curve, self.x.fractions(x), self.y.fractions(rows))
-        for mark in self._marks[len(strokes) :]:
-            mark.visible = False
+            stroke.draw(curve, self.x.fractions(x), self.y.fractions(rows))
+        for stroke in self._strokes[len(lines) :]:
+            stroke.hide()
         if new:
             self.figure.marks = [*self.figure.marks, *new]
-
-
-def _axis(viewport: Viewport, label: str | None, side: str, offset: str) -> bq.Axis:
-    return bq.Axis(
-        scale=viewport.scale,
-        side=side,
-        label=label or "",
-        label_offset=offset,
-        grid_lines="none",
-        tick_format="~g",
-        tick_style={"display": "none"} if label is None else {},
-    )
 
 
 def _colour(curve: Curve | Rule, index: int) -> str:
@@ -188,30 +173,3 @@ def _key_entry(curve: Curve | Rule, index: int) -> str:
     line = "dotted" if curve.style == "dots" else curve.style
     key = f'<span class="sw-key" style="border-top-style:{line};color:{_colour(curve, index)}"></span>'
     return f'<span class="sw-entry">{key}{escape(curve.label)}</span>'
-
-
-def _draw(mark: bq.Lines, curve: Curve | Rule, x: Floats, rows: Floats) -> None:
-    """One message for each curve, with only what has changed."""
-    banded, fill = len(rows) == 3, getattr(curve, "fill", 0.0)
-    if banded:
-        x, rows = band_and_line(x, rows)
-    end = np.flatnonzero(np.isfinite(x + rows[-1])).max(initial=-1) + 1  # bqplot logs an error at a last NaN
-    x, rows = x[:end], rows[:, :end]
-    if x.size < 2:  # bqplot squeezes a single point into a number
-        x = np.concatenate([np.full(2, np.nan), x])
-        rows = np.concatenate([np.full((len(rows), 2), np.nan), rows], axis=1)
-    with mark.hold_sync():
-        _assign(mark, "x", x)
-        _assign(mark, "y", rows if banded else rows[0])
-        mark.colors = mark.fill_colors = [curve.colour] * len(rows)
-        mark.fill, mark.fill_opacities = ("inside", [fill]) if fill else ("none", [])
-        mark.opacities = [BAND_OPACITY, 1] if banded else [1]
-        mark.line_style = "solid" if curve.style == "dots" else curve.style
-        mark.stroke_width = (3.5 if curve.style == "dots" else 1.4) if curve.width is None else curve.width
-        mark.visible = True
-
-
-def _assign(widget: w.Widget, name: str, values: Floats) -> None:
-    current = getattr(widget, name)
-    if current is None or not np.array_equal(current, values, equal_nan=True):
-        setattr(widget, name, values)
