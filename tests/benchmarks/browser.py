@@ -51,8 +51,9 @@ def median_delay(lab, action):
 
 
 def nudge(lab, slider):
+    """Steps to and fro, large enough to change every curve."""
     handle = lab.locate(slider).locator(".noUi-handle")
-    return median_delay(lab, lambda _: handle.press("ArrowLeft"))
+    return median_delay(lab, lambda step: handle.press("PageUp" if step % 2 else "PageDown"))
 
 
 def click(lab, place):
@@ -85,6 +86,15 @@ def changes(lab):
     places = lab.get("[(feature.nu_l, feature.nu_t) for feature in explorer.analysis.features[:2]]")
     peaks = [lab.point("panel.spectrum", *place) for place in reversed(places)]
     yield "peak", median_delay(lab, lambda step: click(lab, peaks[step % 2]))
+    lab.run("explorer.state.snap = False")
+    lab.settle()
+    yield "peak, not snapped", median_delay(lab, lambda step: click(lab, peaks[1 - step % 2]))
+    lab.run("explorer.state.snap = True")
+    lab.settle()
+    noise = [
+        lab.point("panel.spectrum", 60 + 9 * step, 0.15 * (step % 3) - 0.4) for step in range(REPEATS + 2)
+    ]
+    yield "click on noise", median_delay(lab, lambda step: click(lab, noise[step]))
     lab.run("explorer.state.reset()")
     lab.settle()
     yield "width", nudge(lab, "panel.width.slider")
