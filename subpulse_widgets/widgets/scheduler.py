@@ -25,6 +25,7 @@ class Scheduler(HasTraits):
         self._jobs: dict[Callable[[], None], None] = {}
         self._waiting: set[asyncio.AbstractEventLoop] = set()
         self._lock = threading.RLock()  # JupyterLab handles widget messages in a thread beside the cells
+        self._busy_lock = threading.Lock()
         self._holds = self._works = 0
         self._rested_at = 0.0
 
@@ -70,21 +71,25 @@ class Scheduler(HasTraits):
     @contextmanager
     def working(self) -> Iterator[None]:
         """Be `busy` if the block turns out to be slow. Quick work then costs no messages and no flicker."""
-        timer = threading.Timer(PATIENCE, setattr, (self, "busy", True))
-        timer.start()
+        timer = threading.Timer(PATIENCE, self._mark_busy)
         self._works += 1
+        timer.start()
         try:
             yield
         finally:
             timer.cancel()
-            timer.join()
-            self._works -= 1
-            self.busy = self.busy and self._works > 0
+            with self._busy_lock:
+                self._works -= 1
+                self.busy = self.busy and self._works > 0
 
     @property
     def idle(self) -> bool:
         """Whether everything requested has been drawn."""
         return not (self._jobs or self._works)
+
+    def _mark_busy(self) -> None:
+        with self._busy_lock:
+            self.busy = self._works > 0
 
     def _wake(self) -> None:
         if self._holds or not self._jobs:

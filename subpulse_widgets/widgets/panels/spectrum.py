@@ -91,7 +91,7 @@ class SpectrumPanel(Panel):
         label = "edges of the band kept" if attrs["filter"] == "band" else "edges of the two notches"
         lines = Rule(y=[edge for _, edge in edges], colour=ORANGE, style="solid", width=1.5, label=label)
         reach = 4 * max((feature.nu_l for feature in features if feature.kind == "drift"), default=0)
-        nu_l = spectrum["nu_l"].values
+        nu_l = over_nu_t.x
 
         self.envelopes.show(analysis, None)
         self.spectrum.show(
@@ -100,9 +100,9 @@ class SpectrumPanel(Panel):
             Sights(drift.nu_l, drift.nu_t, colour=WHITE, style="solid", width=1.5),
             x_home=(1.5 * nu_l[0] - 0.5 * nu_l[1], reach) if reach and nu_l.size > 1 else None,
         )
-        self.spectrum.below.show(Curve(nu_l, over_nu_t, colour=BLUE), y_range=(0, 1.05))
+        self.spectrum.below.show(over_nu_t, y_range=(0, 1.05))
         across = Rule(x=lines.y, colour=ORANGE, style="solid")
-        self.spectrum.beside.show(Curve(spectrum["nu_t"], over_nu_l, colour=BLUE), across, y_range=(0, 1.05))
+        self.spectrum.beside.show(over_nu_l, across, y_range=(0, 1.05))
         grips = [Edge("y", edge, partial(self._drag_edge, centre)) for centre, edge in edges]
         self.spectrum.edges = self.spectrum.beside.edges = grips
         self._list(features, components, drift, 2 / analysis.stack.sizes["pulse"])
@@ -195,10 +195,13 @@ def describe_place(nu_l: float, nu_t: float) -> str:
     return f"{p3}, P2 = {360 / nu_l:.4g}°, {'earlier' if nu_t > 0 else 'later'}"
 
 
-def _summed_power(spectrum: xr.DataArray) -> list[np.ndarray]:
+def _summed_power(spectrum: xr.DataArray) -> list[Curve]:
     """The sum along each axis, as a share of its peak."""
     sums = (spectrum.values.sum(axis, dtype=float) for axis in (0, 1))
-    return [total / (total.max() or 1) for total in sums]
+    return [
+        Curve(spectrum[dim].values, total / (total.max() or 1), colour=BLUE)
+        for dim, total in zip(("nu_l", "nu_t"), sums, strict=True)
+    ]
 
 
 def _cells(drift: Drift) -> tuple[str, ...]:

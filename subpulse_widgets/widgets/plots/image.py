@@ -59,6 +59,7 @@ class ImagePlot(Plot):
         self._pixels: NDArray[np.floating] = np.zeros((1, 1))
         self._reduced_from: tuple[Any, ...] = (None,)
         self._sent: Levels | None = None
+        self._on_bar: tuple[Levels, str] | None = None
         self._ends: dict[str, Range] = {}
         self._centres: dict[str, NDArray[np.floating]] = {}
         # A mark redraws only when given another widget, so two take turns.
@@ -160,7 +161,8 @@ class ImagePlot(Plot):
                 self._buffers.reverse()
                 self._buffers[0].value = png(self._pixels, self.levels, self._colours)
                 self._mark.image, self._sent = self._buffers[0], self.levels
-        if self.colour_label is not None:
+        if self.colour_label is not None and (self.levels, self.colour_label) != self._on_bar:
+            self._on_bar = self.levels, self.colour_label
             self._bar.value = colour_bar(
                 self.levels, self._colours, self.colour_label, self.figure.fig_margin
             )

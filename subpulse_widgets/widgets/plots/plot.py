@@ -53,6 +53,7 @@ class Plot(w.GridBox):
         self._readout = readout or (lambda x, y: f"{x:.5g}, {y:.4g}")
         self._hovered: tuple[float, float] | None = None
         self._strokes: list[Stroke] = []
+        self._points: dict[Any, tuple[Floats, Floats]] = {}  # kept for curves that are shown again
         # Marks lie on scales that never change, because each change would redraw them twice with old data.
         scales = {axis: bq.LinearScale(min=0, max=1, allow_padding=False) for axis in "xy"}
         self._placing = {"scales": scales, "preserve_domain": {"x": True, "y": True}}
@@ -144,7 +145,9 @@ class Plot(w.GridBox):
     def _reduced(self, along: Viewport, across: Viewport) -> list[tuple[Floats, Floats]]:
         """The visible points of each curve, whose own x runs `along`."""
         curves = (c.across(along.view, across.view) if isinstance(c, Rule) else c for c in self.curves)
-        return [visible_rows(curve, *along.view) for curve in curves]
+        keys = [(curve, along.view) for curve in curves]
+        self._points = {key: self._points.get(key) or visible_rows(key[0], *along.view) for key in keys}
+        return [self._points[key] for key in keys]
 
     def _paint_curves(self, points: Sequence[tuple[Floats, Floats]], sideways: bool = False) -> None:
         """Give each curve one of the lasting marks, making more only if there are too few."""
