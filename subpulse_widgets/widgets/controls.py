@@ -171,10 +171,12 @@ class Number(Entry):
             return
         self._span = low, high
         self._stops = _stops(low, max(low, high), self._log, self._whole)
+        last = max(self._stops.size - 1, 1)
+        # A message each, in this order: the browser reports a value beyond its present end as a drag.
         self._showing = True
-        with self.slider.hold_sync():
-            self.slider.max = max(self._stops.size - 1, 1)
-            self.show(self.value)
+        self.slider.value = min(self.slider.value, last)
+        self.slider.max = last
+        self.show(self.value)
 
     def show_automatic(self, analysis: Analysis | None) -> None:
         if self._span_of and analysis is not None:

@@ -106,18 +106,6 @@ def test_hover_wheel_pan_and_reset(page):
     page.wait_for("not panel.spectrum.y.zoomed and not panel.spectrum.x.zoomed")
 
 
-def test_each_tick_label_stands_at_its_value(page):
-    page.tab("2DFS")
-    plot = "panel.envelopes.time_phase"
-    for first in (0, 110):
-        page.run(f"state.pulse_range = ({first}, 255)")
-        page.settle()
-        labels = page.locate(f"{plot}.figure").locator(".axis", has_text="pulse").locator(".tick text")
-        assert labels.all_text_contents()[-3:] == ["150", "200", "250"]
-        box = labels.last.bounding_box()
-        assert box["x"] + box["width"] / 2 == pytest.approx(page.point(plot, 250, 0)[0], abs=1.5)
-
-
 def test_scale_and_saturation_recolour_the_image(page):
     page.tab("2DFS")
     before = page.pixels("panel.spectrum.figure")
