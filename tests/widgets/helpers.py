@@ -30,9 +30,7 @@ def press(panel, label):
 
 def read_off(axis, fractions):
     """The values that a reader takes from the axis, for these places of a mark."""
-    places = axis.tick_values[[0, -1]]
-    first, last = (float(axis.tick_labels[f"{place:g}"]) for place in places)
-    return first + (fractions - places[0]) * (last - first) / (places[1] - places[0])
+    return axis.scale.min + fractions * (axis.scale.max - axis.scale.min)
 
 
 def mouse(plot, kind, x, y, **fields):

@@ -28,7 +28,7 @@ def test_settings_work_with_no_browser_and_give_the_numbers_of_analyse(explore):
     line = np.isfinite(mark.y[-1])
     x, y = read_off(plot.axes["x"], mark.x[line]), read_off(plot.axes["y"], mark.y[-1][line])
     pixel = np.ptp(plot.y.view) / plot.height
-    assert np.interp(envelope["pulse"], x, y) == pytest.approx(abs(envelope.values), abs=0.35 * pixel)
+    assert np.interp(envelope["pulse"], x, y) == pytest.approx(abs(envelope.values), abs=0.3 * pixel)
 
 
 def test_the_summary_states_the_result_and_its_warnings(explore):

@@ -139,3 +139,16 @@ def test_choosing_peaks_shares_the_search_with_detection(explore, monkeypatch):
     explorer = explore()
     click(explorer.panels["2DFS"].spectrum, 70, -0.3)
     assert explorer.analysis.drift.kind == "none" and len(searches) == 1
+
+
+def test_a_feature_is_marked_in_the_list_only_while_it_is_in_use(explore):
+    explorer = explore()
+    panel, main = explorer.panels["2DFS"], explorer.analysis.drift
+    assert "sw-chosen" in panel.features.value and panel.spectrum.title == "2DFS"
+    explorer.state.update(p3=main.p3, p2=main.p2 / 4, snap=False)
+    assert "sw-chosen" not in panel.features.value
+
+
+def test_the_2dfs_says_when_its_marker_is_one_components(explore, shared_data):
+    explorer = explore(shared_data / "data.zap2")
+    assert "one component" in explorer.panels["2DFS"].spectrum.caption.value

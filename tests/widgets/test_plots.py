@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from PIL import Image
 
+from subpulse_widgets.data.window import runs_of
 from subpulse_widgets.widgets.panel import Panel
 from subpulse_widgets.widgets.plots.curves import Curve, band_and_line, visible_rows
 from subpulse_widgets.widgets.plots.image import ImagePlot
@@ -50,8 +51,8 @@ def test_an_image_is_upright_in_its_place_with_nan_blank(panel):
     panel.image.show(labelled(np.array([[0, 1, 2], [np.nan, 3, 4]])))
     assert sent_image(panel.image).tolist() == [[BLANK, 190, 254], [0, 64, 127]]
     mark, axes = panel.image.figure.marks[0], panel.image.axes
-    assert read_off(axes["x"], mark.x) == pytest.approx([9.75, 11.25], abs=1e-3)
-    assert read_off(axes["y"], mark.y) == pytest.approx([-0.5, 1.5], abs=1e-3)
+    assert read_off(axes["x"], mark.x) == pytest.approx([9.75, 11.25])
+    assert read_off(axes["y"], mark.y) == pytest.approx([-0.5, 1.5])
 
 
 def test_one_bright_cell_of_a_huge_spectrum_shows_where_it_is(panel):
@@ -163,13 +164,21 @@ def test_a_curve_that_was_hidden_comes_back(panel):
         assert sum(mark.visible for mark in panel.lines.figure.marks) == count
 
 
-@pytest.mark.parametrize("view", [(-0.3, 0.3), (99_999.2, 100_000.9), (0, 3e-9), (2e12, 2.00001e12)])
-def test_tick_labels_are_distinct_and_true(panel, view):
-    panel.lines.show(Curve(view, view))
-    axis = panel.lines.axes["x"]
-    for place, label in axis.tick_labels.items():
-        assert panel.lines.x.fraction(float(label)) == pytest.approx(float(place), abs=1e-4)
-    assert len(axis.tick_labels) == axis.tick_values.size > 1
+def test_a_long_curve_is_not_joined_across_its_gaps():
+    y = np.sin(np.arange(4000) / 100)
+    gaps = [(500, 501), (1203, 1209), (2500, 2580)]
+    for start, stop in gaps:
+        y[start:stop] = np.nan
+    x, (kept,) = visible_rows(Curve(np.arange(y.size), y), 0, y.size)
+    ends = [(x[run.start - 1] + 1, x[run.stop]) for run in runs_of(np.isnan(kept))]
+    assert x.size < 1000 and ends == gaps
+
+
+def test_a_curve_cannot_be_zoomed_to_less_than_a_few_points(panel):
+    panel.lines.show(Curve(np.arange(1000), np.arange(1000)))
+    for _ in range(40):
+        mouse(panel.lines, "wheel", 500, 500, deltaY=-200)
+    assert np.ptp(panel.lines.x.view) == pytest.approx(4, rel=0.01)
 
 
 def test_thinned_dots_keep_the_shape_of_their_distribution():

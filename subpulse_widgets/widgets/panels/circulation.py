@@ -115,7 +115,8 @@ class CirculationPanel(CarouselPanel):
         self.table.show(cells, in_use[0] if in_use else None)
         self.cap.show(cap["intensity"])
         self.cap_text.show(
-            f"Assuming P4 = {cap.attrs['p4']:.2f}, α = {geometry.alpha:.3g}° and β = {geometry.beta:.3g}°. "
+            f"Assuming P4 = {cap.attrs['p4']:.2f}, P3 = {found.p3:.4g} (the feature's highest point), "
+            f"α = {geometry.alpha:.3g}° and β = {geometry.beta:.3g}°. "
             "A map shows whatever N it is given, so it cannot confirm one."
         )
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import partial
 
 import ipywidgets as w
-import numpy as np
 import xarray as xr
 
 from ...analysis import Analysis, ready_to_choose
+from ...fourier.detection.verdict import listed_at
 from ...fourier.drift import Drift, probability_text
 from ...fourier.filters import FILTERS, wrap_frequency
 from ..controls import Check, Choice, Number
@@ -94,6 +94,7 @@ class SpectrumPanel(Panel):
         nu_l = over_nu_t.x
 
         self.envelopes.show(analysis, None)
+        self.spectrum.title = "2DFS" + _whose_peak(drift, analysis.envelopes)
         self.spectrum.show(
             spectrum,
             lines,
@@ -105,7 +106,7 @@ class SpectrumPanel(Panel):
         self.spectrum.beside.show(over_nu_l, across, y_range=(0, 1.05))
         grips = [Edge("y", edge, partial(self._drag_edge, centre)) for centre, edge in edges]
         self.spectrum.edges = self.spectrum.beside.edges = grips
-        self._list(features, components, drift, 2 / analysis.stack.sizes["pulse"])
+        self._list(features, components, drift, analysis.stack.sizes["pulse"])
 
     def _peak_controls(self) -> list[w.Widget]:
         self.p3 = Number(
@@ -131,10 +132,10 @@ class SpectrumPanel(Panel):
         return [self.p3, self.p2, self.snap, self.threshold]
 
     def _list(
-        self, features: Sequence[Drift], components: Sequence[Drift], drift: Drift, near: float
+        self, features: tuple[Drift, ...], components: Sequence[Drift], drift: Drift, pulses: int
     ) -> None:
-        distances = [abs(feature.nu_t - drift.nu_t) for feature in features]
-        chosen = int(np.argmin(distances)) if min(distances, default=1) < near else None
+        in_use = listed_at(features, drift.nu_t, drift.nu_l, pulses)
+        chosen = next((row for row, feature in enumerate(features) if feature is in_use), None)
         self.features.show(
             [(f.label or f.kind, *_cells(f), f"{f.q:.3g}" if math.isfinite(f.q) else "–") for f in features],
             chosen,
@@ -202,6 +203,13 @@ def _summed_power(spectrum: xr.DataArray) -> list[Curve]:
         Curve(spectrum[dim].values, total / (total.max() or 1), colour=BLUE)
         for dim, total in zip(("nu_l", "nu_t"), sums, strict=True)
     ]
+
+
+def _whose_peak(drift: Drift, envelopes: xr.Dataset) -> str:
+    """A component's own peak need not be bright in the spectrum of the whole window."""
+    first, second, last = envelopes.variables["longitude"].values[[0, 1, -1]]
+    of_a_part = drift.window_to - drift.window_from < last - first - (second - first) / 2
+    return " (cross: one component's peak)" if of_a_part else ""
 
 
 def _cells(drift: Drift) -> tuple[str, ...]:

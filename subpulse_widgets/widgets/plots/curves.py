@@ -114,15 +114,19 @@ def error_bars(x: Floats, rows: Floats) -> tuple[Floats, Floats]:
 
 
 def _thinned(y: Floats, style: Style) -> NDArray[np.intp]:
-    """The indices of the extremes of each group, so that no peak vanishes; for dots also a fair sample."""
+    """The indices of each group's extremes and gaps, so that neither vanishes; for dots a fair sample."""
     if y.size <= (MOST_DOTS if style == "dots" else 3 * COLUMNS):
         return np.arange(y.size)
     size = -(-y.size // (COLUMNS // 8 if style == "dots" else COLUMNS))
     groups = np.pad(y, (0, -y.size % size), constant_values=np.nan).reshape(-1, size)
     missing = np.isnan(groups)
     picks = [np.where(missing, np.inf, groups).argmin(1), np.where(missing, -np.inf, groups).argmax(1)]
-    others = np.array([0, y.size - 1])
+    starts = size * np.arange(len(groups))
     if style == "dots":
         present = np.flatnonzero(~np.isnan(y))
         others = present[:: 1 + present.size // MOST_DOTS]
-    return np.union1d(np.array(picks) + size * np.arange(len(groups)), others)
+    else:
+        first, last = starts + missing.argmax(1), starts + size - 1 - missing[:, ::-1].argmax(1)
+        edges = np.stack([first - 1, first, last, last + 1])[:, missing.any(1)]
+        others = np.append(edges, [0, y.size - 1]).clip(0, y.size - 1)
+    return np.union1d(np.array(picks) + starts, others)

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..controls import Choice, Number
-from ..panel import Panel, set_class
+from ..panel import Panel
 from .colour_bar import colour_bar
 from .curves import Curve, Rule
 from .lines import LinePlot, Range
@@ -50,7 +50,6 @@ class ImagePlot(Plot):
         **options: Any,
     ) -> None:
         super().__init__(panel, None if below else x_label, y_label, height=height, **options)
-        set_class(self, "sw-image", colour_label is not None)
         self.colour_label, self.scale, self.saturation = colour_label, scale, None
         self.image: xr.DataArray | None = None
         self.levels = Levels(0, 1)

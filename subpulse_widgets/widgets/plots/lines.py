@@ -12,6 +12,7 @@ from .plot import Plot
 from .viewport import round_step
 
 Range = tuple[float, float]
+FEWEST_POINTS = 4  # that the deepest zoom shows
 
 
 class LinePlot(Plot):
@@ -44,8 +45,11 @@ class LinePlot(Plot):
         """Replace what is drawn. Ranges fit the curves unless given; a shared axis keeps its owner's."""
         self.curves, self._y_range = curves, y_range
         if x_range or not self.borrowed:
-            fitted = (floats(curve.x) for curve in curves if isinstance(curve, Curve) and curve.fit)
+            fitted = [floats(curve.x) for curve in curves if isinstance(curve, Curve) and curve.fit]
             self._along.cover(*(x_range or _extent(fitted) or self._along.whole))
+            if not self.borrowed:
+                low, high = self._along.whole
+                self._along.least = FEWEST_POINTS * (high - low) / max([64, *map(len, fitted)])
         self.paint()
 
     def paint(self) -> None:

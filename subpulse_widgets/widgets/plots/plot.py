@@ -12,11 +12,10 @@ from ipyevents import Event
 
 from ..panel import Panel, set_class
 from ..style import CYCLE, GREY
-from .axis import Axis
 from .curves import Curve, Floats, Rule, error_bars, separated, visible_rows
 from .pointer import Edge, Pointer
 from .strokes import Stroke
-from .viewport import Viewport
+from .viewport import Viewport, ticks
 
 MOVE_INTERVAL = 30  # milliseconds between mouse moves sent to the kernel
 
@@ -57,7 +56,11 @@ class Plot(w.GridBox):
         # Marks lie on scales that never change, because each change would redraw them twice with old data.
         scales = {axis: bq.LinearScale(min=0, max=1, allow_padding=False) for axis in "xy"}
         self._placing = {"scales": scales, "preserve_domain": {"x": True, "y": True}}
-        self.axes = {"x": Axis(scales["x"], x_label, "bottom"), "y": Axis(scales["y"], y_label, "left")}
+        self.axes = {
+            "x": _axis(self.x, x_label, "bottom", "28px"),
+            "y": _axis(self.y, y_label, "left", "42px"),
+        }
+        self._ticked: dict[str, tuple[tuple[float, float], float]] = {}
         margin = {"top": 5, "right": 10, "bottom": 5 if x_label is None else 34}
         self.figure = bq.Figure(
             axes=list(self.axes.values()),
@@ -70,6 +73,7 @@ class Plot(w.GridBox):
         )
         self.caption = w.HTML(layout={"grid_area": "caption"}).add_class("sw-caption")
         self.unzoom = w.Button(description="Reset zoom", tooltip="Show the whole plot again")
+        self.unzoom.layout.grid_area = "figure"
         self.unzoom.add_class("sw-unzoom").add_class("sw-hidden").on_click(lambda _: self.reset_view())
         self.borrowed = "x" * bool(x) + "y" * bool(y)  # the axes that another plot owns
         parts = [self.figure, self.unzoom] if title is None else [self.caption, self.figure, self.unzoom]
@@ -127,7 +131,12 @@ class Plot(w.GridBox):
         """Send the ranges, the ticks and the caption."""
         most = {"x": self.x_ticks, "y": max(self.height / 45, 2.5)}
         for name, viewport in self.viewports.items():
-            self.axes[name].show(viewport, most[name])
+            if self._ticked.get(name) != (viewport.view, most[name]):
+                self._ticked[name] = viewport.view, most[name]
+                viewport.send()
+                values = ticks(*viewport.view, most[name])
+                if not np.array_equal(values, self.axes[name].tick_values):
+                    self.axes[name].tick_values = values
         zoomed = any(self.viewports[axis].zoomed for axis in self.zoom_axes)
         set_class(self.unzoom, "sw-hidden", not zoomed or bool(self.borrowed))
         self._write_caption()
@@ -166,6 +175,18 @@ class Plot(w.GridBox):
             stroke.hide()
         if new:
             self.figure.marks = [*self.figure.marks, *new]
+
+
+def _axis(viewport: Viewport, label: str | None, side: str, offset: str) -> bq.Axis:
+    return bq.Axis(
+        scale=viewport.scale,
+        side=side,
+        label=label or "",
+        label_offset=offset,
+        grid_lines="none",
+        tick_format="~g",
+        tick_style={"display": "none"} if label is None else {},
+    )
 
 
 def _colour(curve: Curve | Rule, index: int) -> str:

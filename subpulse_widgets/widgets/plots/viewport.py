@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+import bqplot as bq
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,6 +15,7 @@ class Viewport:
     """The whole range of an axis, and the part of it that is on screen."""
 
     def __init__(self) -> None:
+        self.scale = bq.LinearScale(min=0.0, max=1.0, allow_padding=False)
         self.listeners: list[Callable[[], None]] = []  # called when the user zooms or pans
         self.whole = self.home = self.view = (0.0, 1.0)
         self.least = 0.0  # the narrowest view
@@ -58,6 +60,11 @@ class Viewport:
         """How far across the view these values lie, as marks are given them."""
         near = np.clip(np.asarray(values, dtype=float), self.at(-FARTHEST), self.at(FARTHEST))
         return (near - self.view[0]) / (self.view[1] - self.view[0])
+
+    def send(self) -> None:
+        """Put the view on the axes."""
+        with self.scale.hold_sync():
+            self.scale.min, self.scale.max = self.view
 
     def _inside(self, low: float, high: float) -> tuple[float, float]:
         low, high = _proper(low, high)
