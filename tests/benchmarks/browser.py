@@ -2,10 +2,13 @@
 
 Run `python -m tests.benchmarks.browser [small] [large] [endurance]`; by default all three. The large stack
 takes 2 GB. A time runs from the browser's event to the frame after the last plot has changed.
+"Stolen" is the processor time that a virtual machine's host gave to others, which slows every figure.
 """
 
 import statistics
 import sys
+
+import psutil
 
 from tests.browser.harness import jupyterlab
 
@@ -133,8 +136,10 @@ def main(parts):
             limit = allowance * max(2 * bare, 100)
             print(f"{name}: a bare Lines update takes {bare:.0f} ms, so the limit is {limit:.0f} ms")
             lab.show(f"explorer = sw.explore({stack}); explorer")
+            psutil.cpu_times_percent()
             for change, time in changes(lab):
-                print(f"  {change:<24}{time:6.0f} ms  {time / limit:.2f} of the limit", flush=True)
+                stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
+                print(f"  {change:<24}{time:6.0f} ms  {time / limit:.2f} of the limit  {stolen:.0f}% stolen")
         if "endurance" in parts:
             endurance(lab)
 

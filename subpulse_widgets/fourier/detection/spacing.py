@@ -63,9 +63,10 @@ def _peak(
     start: float,
 ) -> Spacing:
     """Climb from `start` to the peak of the rows' power, less that of the rows beside them."""
-    size = _OVERSAMPLING * longitude.size
+    padded = fft.next_fast_len(longitude.size, real=True)
+    size = _OVERSAMPLING * padded
     step = 2 * np.pi / (size * (longitude[1] - longitude[0]))
-    spectra, noise = (fft.fft(part, 2 * longitude.size) for part in (rows, beside))
+    spectra, noise = (fft.fft(part, 2 * padded) for part in (rows, beside))
     loudness = np.sum(np.abs(noise) ** 2, axis=1, dtype=np.float64)
     noise *= np.sqrt(np.minimum(1, 3 * np.median(loudness) / np.maximum(loudness, 1e-300)))[:, None]
     floor = weights.sum() * np.mean(np.abs(noise) ** 2, axis=0, dtype=np.float64)
@@ -94,7 +95,7 @@ def _peak(
     pulls = np.sum(np.abs(gradients @ noise.conj().T).astype(np.float64) ** 2, axis=0)
     variance = 2 * np.minimum(pulls, 8 * np.median(pulls)).mean()
     variance *= 1 + weights.sum() ** 2 / (weights @ weights) / len(beside)
-    resolution = _OVERSAMPLING * step
+    resolution = step * size / longitude.size
     error = np.sqrt(variance) * step / curvature if curvature > 0 else resolution
     if fringed:  # whether the parts share one phase is unknown, and P2 depends on it
         error = np.hypot(error, (nu_l - start) / 2)
