@@ -8,6 +8,7 @@ import ipywidgets as w
 import xarray as xr
 
 from ...analysis import Analysis, ready_to_choose
+from ...data.stack import bin_width_of
 from ...fourier.detection.verdict import listed_at
 from ...fourier.drift import Drift, probability_text
 from ...fourier.filters import FILTERS, wrap_frequency
@@ -207,8 +208,8 @@ def _summed_power(spectrum: xr.DataArray) -> list[Curve]:
 
 def _whose_peak(drift: Drift, envelopes: xr.Dataset) -> str:
     """A component's own peak need not be bright in the spectrum of the whole window."""
-    first, second, last = envelopes.variables["longitude"].values[[0, 1, -1]]
-    of_a_part = drift.window_to - drift.window_from < last - first - (second - first) / 2
+    bins = 1 + round((drift.window_to - drift.window_from) / bin_width_of(envelopes))
+    of_a_part = bins < envelopes.sizes["longitude"]
     return " (cross: one component's peak)" if of_a_part else ""
 
 

@@ -16,7 +16,7 @@ from .curves import Curve, Rule
 from .lines import LinePlot, Range
 from .plot import Plot
 from .raster import SCALES, Levels, png, shrink
-from .viewport import Viewport
+from .viewport import FEWEST_POINTS, Viewport
 
 BAR_WIDTH, SIDE_WIDTH, BELOW_HEIGHT = 52, 84, 104  # pixels
 MOST_COLUMNS = 640
@@ -92,7 +92,7 @@ class ImagePlot(Plot):
             step = float(centres[-1] - centres[0]) / (centres.size - 1) if centres.size > 1 else 1.0
             self._ends[axis] = float(centres[0]) - step / 2, float(centres[-1]) + step / 2
             if axis not in self.borrowed:
-                self.viewports[axis].least = 4 * step
+                self.viewports[axis].least = FEWEST_POINTS * step
                 self.viewports[axis].cover(*(whole or self._ends[axis]), home)
         self.paint()
 

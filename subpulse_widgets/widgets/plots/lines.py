@@ -9,10 +9,9 @@ import numpy as np
 from ..panel import Panel
 from .curves import Curve, Floats, Rule, floats
 from .plot import Plot
-from .viewport import round_step
+from .viewport import FEWEST_POINTS, round_step
 
 Range = tuple[float, float]
-FEWEST_POINTS = 4  # that the deepest zoom shows
 
 
 class LinePlot(Plot):

@@ -129,17 +129,21 @@ class Plot(w.GridBox):
 
     def _paint_frame(self) -> None:
         """Send the ranges, the ticks and the caption."""
-        most = {"x": self.x_ticks, "y": max(self.height / 45, 2.5)}
-        for name, viewport in self.viewports.items():
-            if self._ticked.get(name) != (viewport.view, most[name]):
-                self._ticked[name] = viewport.view, most[name]
-                viewport.send()
-                values = ticks(*viewport.view, most[name])
-                if not np.array_equal(values, self.axes[name].tick_values):
-                    self.axes[name].tick_values = values
+        self._paint_axis("x", self.x_ticks)
+        self._paint_axis("y", max(self.height / 45, 2.5))
         zoomed = any(self.viewports[axis].zoomed for axis in self.zoom_axes)
         set_class(self.unzoom, "sw-hidden", not zoomed or bool(self.borrowed))
         self._write_caption()
+
+    def _paint_axis(self, name: str, most_ticks: float) -> None:
+        viewport, axis = self.viewports[name], self.axes[name]
+        if self._ticked.get(name) == (viewport.view, most_ticks):
+            return
+        self._ticked[name] = viewport.view, most_ticks
+        viewport.send()
+        values = ticks(*viewport.view, most_ticks)
+        if not np.array_equal(values, axis.tick_values):
+            axis.tick_values = values
 
     def _write_caption(self) -> None:
         if self.title is None:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 DEEPEST_ZOOM = 1e-5  # of the whole range
+FEWEST_POINTS = 4  # of a curve, or cells of an image, that the deepest zoom shows
 FARTHEST = 1e4  # views; lines are cut off here, where browsers can still draw them
 
 
