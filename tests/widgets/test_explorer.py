@@ -27,6 +27,7 @@ def test_settings_work_with_no_browser_and_give_the_numbers_of_analyse(explore):
     mark, envelope = plot.figure.marks[0], expected.envelopes["time_envelope"]
     line = np.isfinite(mark.y[-1])
     x, y = read_off(plot.axes["x"], mark.x[line]), read_off(plot.axes["y"], mark.y[-1][line])
+    assert np.allclose(y, abs(envelope.sel(pulse=np.rint(x).astype(int))))
     pixel = np.ptp(plot.y.view) / plot.height
     assert np.interp(envelope["pulse"], x, y) == pytest.approx(abs(envelope.values), abs=0.3 * pixel)
 
