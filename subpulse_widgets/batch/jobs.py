@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from .. import __version__
-from ..atomic import replacing
+from ..core.atomic import replacing
+from ..core.version import __version__
 from .rows import Row, analyse_file, measurements
 
 # The folder and ending of each file that a job leaves in the output folder.

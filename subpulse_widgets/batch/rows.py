@@ -11,13 +11,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis import Analysis, analyse
-from ..data.errors import DataError, positive_number
-from ..data.loading import load
-from ..data.stack import flagged_pulses
-from ..fourier.drift import Drift, probability_text, with_error
-from ..settings import Settings
-from ..storage import open_analysis
+from ..analysis import Analysis, analyse, open_analysis
+from ..core.checks import positive_number
+from ..core.errors import DataError
+from ..core.stack import flagged_pulses
+from ..core.text import probability_text, with_error
+from ..detection.drift import Drift
+from ..pipeline.settings import Settings
+from ..reading.loading import load
 
 Row = dict[str, Any]
 

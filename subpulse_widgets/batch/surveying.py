@@ -11,10 +11,11 @@ from typing import Any
 import pandas as pd
 from tqdm.auto import tqdm
 
-from ..data.errors import DataError, whole_number
-from ..data.loading import find_files
-from ..export import write_csv
-from ..netcdf_parts import plain
+from ..core.checks import whole_number
+from ..core.errors import DataError
+from ..output.export import write_csv
+from ..output.netcdf_parts import plain
+from ..reading.loading import find_files
 from .jobs import PRODUCTS, Job
 from .rows import Row, as_table, check_options
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from ..data.errors import finite_number, positive_number, whole_number
+from ..core.checks import finite_number, positive_number, whole_number
 from .geometry import Geometry, signed_p3
 
 

@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
-from ..data.errors import DataError, finite_number
-from ..data.preparation import ensure_prepared
-from ..data.stack import bin_width_of, flagged_pulses
-from ..data.window import on_pulse_slice
-from ..fourier.drift import probability_text, with_error
-from ..fourier.energies import pulse_energies
+from ..core.checks import finite_number
+from ..core.errors import DataError
+from ..core.numerics import peak_frequency, wrap_frequency
+from ..core.stack import bin_width_of, flagged_pulses
+from ..core.text import probability_text, with_error
 from ..fourier.envelopes import envelopes
-from ..fourier.filters import wrap_frequency
-from ..fourier.rates import peak_frequency
 from ..fourier.resampling import pulse_drifts
+from ..preparation.energies import pulse_energies
+from ..preparation.prepared import ensure_prepared
+from ..preparation.window import on_pulse_slice
 from .aliasing import aliases
 from .line_search import (
     FEWEST_CYCLES,

@@ -10,7 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
-from ..data.errors import DataError, finite_number, whole_number
+from ..core.checks import finite_number, whole_number
+from ..core.errors import DataError
 from ..fourier.rates import bins_per_mode
 from .box_solver import Floats
 from .fit_model import ALPHA, BETA, FIDUCIAL, PARAMETERS, SMALLEST_BETA, SPARKS, FitModel, Swing

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.errors import DataError
+from ..core.errors import DataError
 from .box_solver import Floats, minimise_in_boxes
 from .geometry import field_angle, swept_azimuth, wrap_degrees
 from .phase_points import PhasePoints

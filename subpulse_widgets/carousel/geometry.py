@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..data.errors import finite_number, positive_number, whole_number
+from ..core.checks import finite_number, positive_number, whole_number
 
 
 def check_geometry(alpha: float, beta: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
-from ..data.errors import finite_number, positive_number
+from ..core.checks import finite_number, positive_number
 
 OVERSAMPLING = 4
 _GUARD_BINS = 2  # A line's own width, kept out of its floor.

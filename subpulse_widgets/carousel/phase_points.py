@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import linalg
 
-from ..fourier.rates import bins_per_mode, peak_frequency
+from ..core.numerics import peak_frequency
+from ..fourier.rates import bins_per_mode
 
 _MOST_POINTS = 32
 _FEWEST_POINTS_ACROSS = 14

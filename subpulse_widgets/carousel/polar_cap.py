@@ -7,10 +7,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft, sparse
 
-from ..data.errors import positive_number, whole_number
-from ..data.preparation import ensure_prepared
-from ..data.stack import bin_width_of, flagged_pulses
-from ..data.window import on_pulse_slice
+from ..core.checks import positive_number, whole_number
+from ..core.stack import bin_width_of, flagged_pulses
+from ..preparation.prepared import ensure_prepared
+from ..preparation.window import on_pulse_slice
 from .geometry import Geometry, cap_position
 
 _AZIMUTH_STEPS = 720

@@ -12,9 +12,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..data.errors import DataError, finite_number, one_of, positive_number, whole_number
-from ..data.stack import bin_width_of, pulse_stack
-from ..fourier.rates import peak_frequency
+from ..core.checks import finite_number, one_of, positive_number, whole_number
+from ..core.errors import DataError
+from ..core.numerics import peak_frequency
+from ..core.stack import bin_width_of, pulse_stack
 from .geometry import Geometry, check_geometry, signed_p3, swept_azimuth, wrap_degrees
 
 TRUTH_ATTRIBUTE = "simulation"

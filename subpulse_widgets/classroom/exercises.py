@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.errors import one_of, whole_number
-from ..export import write_csv
+from ..core.checks import one_of, whole_number
+from ..output.export import write_csv
 from .marking import Feedback, as_html, mark
 from .puzzles import PUZZLES, Puzzle
 

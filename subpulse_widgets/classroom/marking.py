@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
-from ..data.errors import finite_number, one_of
+from ..core.checks import finite_number, one_of
 
 DIRECTIONS = ("earlier", "later")
 

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.random import RandomState
 
 from ..carousel.simulator import Carousel, simulate, true_envelopes
-from ..fourier.filters import wrap_frequency
+from ..core.numerics import wrap_frequency
 from .marking import Quantity
 
 

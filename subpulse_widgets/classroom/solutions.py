@@ -4,18 +4,23 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.optimize import curve_fit
 
-import subpulse_widgets as sw
-
+from .. import carousel
+from ..analysis import analyse
+from ..fourier.envelopes import envelopes
+from ..fourier.spectra import lrfs
 from .exercises import Exercise
 from .marking import Feedback, as_html
 
 Answers = dict[str, Any]
+# The solutions spell names as a student does, without importing the package that imports them.
+sw = SimpleNamespace(analyse=analyse, carousel=carousel, envelopes=envelopes, lrfs=lrfs)
 
 
 def drift(stack: xr.DataArray) -> Answers:

@@ -1,7 +1,7 @@
 """Fluctuation spectra, detection, filters, envelopes and folding."""
 
+from ..preparation.energies import pulse_energies
 from .averaged import averaged_spectra
-from .energies import pulse_energies
 from .envelopes import reconstruct
 from .folding import p3_fold
 from .modulation_index import modulation

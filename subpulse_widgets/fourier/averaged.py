@@ -8,7 +8,8 @@ import scipy.fft
 import xarray as xr
 from numpy.typing import NDArray
 
-from .background import Background, positive_nu_t, product_attrs
+from ..core.stack import product_attrs
+from .background import Background, positive_nu_t
 from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 from .modulation_index import Moments
 

@@ -1,16 +1,14 @@
-"""The off-pulse noise that is subtracted from power spectra, and what their results say about it."""
+"""The off-pulse noise that is subtracted from power spectra."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.fft
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.stack import bin_width_of, with_notes
-from ..data.window import on_pulse_slice, runs_of
+from ..core.stack import bin_width_of
+from ..preparation.window import on_pulse_slice, quiet_run
 from .spectra import frequency_axis, nu_l_axis
 
 NOT_SUBTRACTED = "There are too few off-pulse bins to measure the noise, so it was not subtracted."
@@ -87,14 +85,3 @@ class Background:
 def positive_nu_t(length: int) -> xr.Variable:
     """The frequencies of a real transform of so many pulses."""
     return frequency_axis("nu_t", scipy.fft.rfftfreq(length))
-
-
-def quiet_run(off: NDArray[np.bool_], width: int) -> slice:
-    """The first `width` adjacent off-pulse bins, or else the longest run of them."""
-    runs = [slice(run.start, min(run.stop, run.start + width)) for run in runs_of(off)]
-    return max(runs, key=lambda run: run.stop - run.start)
-
-
-def product_attrs(stack: xr.DataArray, notes: Iterable[str], **attrs: Any) -> dict[str, Any]:
-    """The stack's attributes, with a result's own warnings and parameters."""
-    return {**with_notes(stack, notes).attrs, **attrs}

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 from scipy.ndimage import convolve1d
 
-from ..data.errors import one_of
-from ..data.stack import flagged_pulses
+from ..core.checks import one_of
+from ..core.stack import flagged_pulses
 from .rates import bins_per_mode
 
 BIAS_METHODS = ("element", "power", "projection", "none")

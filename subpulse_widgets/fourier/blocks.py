@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.errors import DataError, whole_number
-from ..data.preparation import ensure_prepared
-from ..data.stack import flagged_pulses
+from ..core.checks import whole_number
+from ..core.errors import DataError
+from ..core.stack import flagged_pulses
+from ..preparation.prepared import ensure_prepared
 
 SHORTEST_BLOCK = 4
 _SAMPLES_A_BATCH = 2**19

@@ -9,11 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..data.errors import finite_number, one_of, positive_number
-from ..data.preparation import ensure_prepared, is_prepared
-from ..data.stack import DIMS, as_stack
+from ..core.checks import finite_number, one_of, positive_number
+from ..core.numerics import wrap_frequency
+from ..core.stack import DIMS, as_stack
+from ..preparation.prepared import ensure_prepared, is_prepared
 from .decomposition import Factors, factorise, mean_amplitude
-from .filters import FILTERS, clearance, default_width, transmission, wrap_frequency
+from .filters import FILTERS, clearance, default_width, transmission
 from .fluctuations import Fluctuations
 
 _KEPT_ATTRS = ("source", "file", "period", "longitude_assumed", "noise")

@@ -3,15 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..data.errors import one_of, positive_number
+from ..core.checks import one_of, positive_number
+from ..core.numerics import wrap_frequency
 
 FILTERS = ("band", "notch")
-
-
-def wrap_frequency(nu_t: ArrayLike) -> NDArray[np.float64]:
-    """Frequencies aliased into [-0.5, 0.5) cycles per period."""
-    shifted = np.asarray(nu_t, dtype=np.float64) + 0.5
-    return shifted - np.floor(shifted) - 0.5
 
 
 def clearance(nu_t: float) -> float:

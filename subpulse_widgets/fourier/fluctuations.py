@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from ..data.stack import DIMS, bin_width_of, flagged_pulses
-from ..data.window import on_pulse_slice
+from ..core.stack import DIMS, bin_width_of, flagged_pulses
+from ..preparation.window import on_pulse_slice
 from .spectra import frequency_axis, nu_t_axis
 
 _COLUMNS_AT_ONCE = 32

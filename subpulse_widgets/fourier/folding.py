@@ -6,10 +6,10 @@ import scipy.sparse
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.errors import DataError, finite_number, whole_number
-from ..data.preparation import ensure_prepared
-from ..data.stack import flagged_pulses
-from .background import product_attrs
+from ..core.checks import finite_number, whole_number
+from ..core.errors import DataError
+from ..core.stack import flagged_pulses, product_attrs
+from ..preparation.prepared import ensure_prepared
 from .filters import transmission
 
 _MOST_BINS = 4096

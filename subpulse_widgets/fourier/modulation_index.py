@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.stack import flagged_pulses
-from .background import Background, product_attrs
+from ..core.stack import flagged_pulses, product_attrs
+from .background import Background
 from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 
 # Errors come from the scatter between this many stretches of the observation.

@@ -5,30 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, optimize
 from scipy.ndimage import uniform_filter1d
 
-from ..data.errors import positive_number
-from ..data.stack import bin_width_of, flagged_pulses
-from ..data.window import runs_of
-from .filters import transmission, wrap_frequency
+from ..core.checks import positive_number
+from ..core.numerics import runs_of, wrap_frequency
+from ..core.stack import bin_width_of, flagged_pulses
+from .filters import transmission
 
 _FREQUENCIES = np.linspace(-0.5, 0.5, 4097)
 _LEAST_SIGNAL = 3.0
 _LEAST_SHARE_OF_PEAK = 0.02
-
-
-def peak_frequency(series: NDArray[np.complexfloating]) -> float:
-    """The frequency, in cycles a sample, at which the continuous spectrum of a series peaks."""
-    size = fft.next_fast_len(4 * series.size)
-    coarse = fft.fftfreq(size)[np.abs(fft.fft(series, size)).argmax()]
-    ramp = -2j * np.pi * np.arange(series.size)
-    found = optimize.minimize_scalar(
-        lambda offset: -abs(np.sum(series * np.exp(ramp * (coarse + offset / size)))),
-        bounds=(-1, 1),
-        method="bounded",
-    )
-    return float(wrap_frequency(coarse + found.x / size))
 
 
 def bins_per_mode(envelopes: xr.Dataset) -> float:

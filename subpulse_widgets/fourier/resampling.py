@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.errors import DataError, whole_number
-from ..data.preparation import ensure_prepared
-from ..data.stack import flagged_pulses, with_notes
-from .energies import pulse_energies
+from ..core.checks import whole_number
+from ..core.errors import DataError
+from ..core.stack import flagged_pulses, with_notes
+from ..preparation.energies import pulse_energies
+from ..preparation.prepared import ensure_prepared
 from .rates import local_p3
 
 _LEAST_SEPARATION = 0.05

@@ -6,9 +6,9 @@ import xarray as xr
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from ..data.errors import whole_number
-from ..data.stack import flagged_pulses
-from .background import Background, positive_nu_t, product_attrs
+from ..core.checks import whole_number
+from ..core.stack import flagged_pulses, product_attrs
+from .background import Background, positive_nu_t
 from .blocks import checked_length, ready_for_powers
 
 _MOST_WINDOWS = 8192

@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..data.errors import DataError, one_of, ordered_pair, whole_number
-from ..data.stack import DIMS, as_stack, bin_width_of
+from ..core.checks import one_of, ordered_pair, whole_number
+from ..core.errors import DataError
+from ..core.stack import DIMS, as_stack, bin_width_of
 
 _AXIS_NAMES = {"nu_t": "P1/P3", "nu_l": "P1/P2", "frequency": "fluctuation frequency"}
 

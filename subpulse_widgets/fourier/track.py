@@ -8,10 +8,9 @@ import scipy.linalg
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.errors import positive_number
-from ..data.stack import flagged_pulses
-from ..data.window import on_pulse_slice
-from .background import product_attrs
+from ..core.checks import positive_number
+from ..core.stack import flagged_pulses, product_attrs
+from ..preparation.window import on_pulse_slice
 from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 from .folding import cycle_length
 

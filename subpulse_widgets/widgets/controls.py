@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from traitlets import Unicode
 
 from ..analysis import Analysis
-from ..settings import Settings
+from ..pipeline.settings import Settings
 from .panel import Panel
-from .plots.viewport import ticks
+from .ticks import ticks
 
 GESTURE_PAUSE = 1.5  # seconds; moves of a slider that are closer together undo as one
 SLIDER_STOPS = 400  # at most

@@ -3,7 +3,6 @@
 from typing import Any
 
 import ipywidgets as w
-import pandas as pd
 
 from ..analysis import Analysis
 from .header import Header
@@ -116,17 +115,8 @@ class Explorer(w.VBox):
             panel.visible = title == self.tab
 
 
-def explore(source: Any = None, *, tab: str | None = None, **options: Any) -> Any:
-    """Open the explorer, a widget, on a stack, an array, a path, a saved analysis or an `Analysis`.
-
-    With no source it opens a start page, and with the table from `survey` a list whose rows can be opened.
-    `tab` is the title of the first tab shown. Other keywords are the options of `load` and the settings of
-    `analyse`.
-    """
-    if isinstance(source, pd.DataFrame) and "path" in source.columns:
-        from .survey_table import SurveyTable  # which opens its rows with this function
-
-        return SurveyTable(source)
+def explorer_on(source: Any, tab: str | None = None, **options: Any) -> Explorer:
+    """A new explorer of whatever `open_source` takes."""
     state = State()
     open_source(state, source, **options)
     return Explorer(state, tab or (StartPanel if source is None else SpectrumPanel).title)

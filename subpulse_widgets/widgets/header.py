@@ -8,7 +8,7 @@ from pathlib import PurePath
 import ipywidgets as w
 
 from ..analysis import Analysis
-from ..fourier.drift import probability_text, with_error
+from ..core.text import probability_text, with_error
 from .controls import button
 from .panel import Panel, plain_words
 

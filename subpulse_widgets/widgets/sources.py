@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis import Analysis, loaded, ready_to_choose
+from ..analysis import Analysis, loaded, open_analysis
 from ..carousel.simulator import PRESETS, Carousel, simulate, simulation_of
-from ..data.loading import load
-from ..data.stack import bin_width_of
-from ..settings import Settings
-from ..storage import is_saved_analysis, open_analysis
+from ..core.stack import bin_width_of
+from ..output.storage import is_saved_analysis
+from ..pipeline.settings import Settings
+from ..pipeline.stages import ready_to_choose
+from ..reading.loading import load
 from .state import SETTINGS, Origin, State
 
 LARGEST_REREAD = 100_000_000  # bytes; a larger file is not read again to see whether a stack came from it

@@ -8,8 +8,8 @@ import xarray as xr
 from traitlets import Bunch, HasTraits, TraitType
 
 from ..analysis import Analysis
-from ..data.stack import as_stack
-from ..settings import Settings
+from ..core.stack import as_stack
+from ..pipeline.settings import Settings
 from .scheduler import Scheduler
 
 SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))

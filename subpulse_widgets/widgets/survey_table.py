@@ -9,7 +9,7 @@ import pandas as pd
 from ..analysis import Analysis
 from ..batch.rows import open_row, readable
 from .controls import Choice, Entry, button
-from .explorer import Explorer, explore
+from .explorer import Explorer, explorer_on
 from .panel import Panel, row
 from .state import State
 from .text import Sentences, Table
@@ -42,7 +42,7 @@ class SurveyTable(w.VBox):
         result = open_row(self.table.iloc[position].to_dict())
         result.summary()  # An unusable file fails here, while the last one is still on screen.
         if self.explorer is None:
-            self.explorer = explore(result)
+            self.explorer = explorer_on(result)
             self.children = (self.listing, self.explorer)
         else:
             self.explorer.state.open(result)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from subpulse_widgets.fourier.energies import pulse_energies
 from subpulse_widgets.fourier.modulation_index import modulation
 from subpulse_widgets.fourier.track import phase_track
+from subpulse_widgets.preparation.energies import pulse_energies
 from tests.fourier.product_stacks import CORE, LONGITUDE, PROFILE, drifter, null_sequence, observed
 
 PULSES = 512

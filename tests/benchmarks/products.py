@@ -6,12 +6,12 @@ from unittest import mock
 import numpy as np
 import scipy.fft
 
-from subpulse_widgets.data.preparation import prepare
-from subpulse_widgets.data.stack import pulse_stack
+from subpulse_widgets.core.stack import pulse_stack
 from subpulse_widgets.fourier.averaged import averaged_spectra
-from subpulse_widgets.fourier.energies import pulse_energies
 from subpulse_widgets.fourier.folding import p3_fold
 from subpulse_widgets.fourier.sliding import sliding_spectra
+from subpulse_widgets.preparation.energies import pulse_energies
+from subpulse_widgets.preparation.prepared import prepare
 from tests.benchmarks.timing import best_time
 from tests.conftest import SHARED_DATA
 from tests.fourier.product_stacks import mismatch, psrsalsa_case

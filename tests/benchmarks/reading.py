@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from subpulse_widgets.data.loading import load
-from subpulse_widgets.data.timeseries import fold
+from subpulse_widgets.reading.loading import load
+from subpulse_widgets.reading.timeseries import fold
 from tests.benchmarks.timing import best_time
-from tests.data.psrfits_writer import write_psrfits
+from tests.reading.psrfits_writer import write_psrfits
 
 RANDOM = np.random.default_rng(0)
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from subpulse_widgets.carousel import circulation, fit_geometry, true_envelopes
 from subpulse_widgets.carousel.simulator import simulate, simulation_of
-from subpulse_widgets.data.preparation import prepare
 from subpulse_widgets.fourier.envelopes import envelopes
+from subpulse_widgets.preparation.prepared import prepare
 
 COARSE = {"B0809+74": {"bins": 128, "bins_per_turn": 512}, "B0943+10": {"bins": 192, "bins_per_turn": 512}}
 

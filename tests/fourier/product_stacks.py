@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from subpulse_widgets.data.preparation import prepare
-from subpulse_widgets.data.stack import pulse_stack
+from subpulse_widgets.core.stack import pulse_stack
+from subpulse_widgets.preparation.prepared import prepare
 
 BINS = 96
 LONGITUDE = np.arange(BINS, dtype=float)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from subpulse_widgets.data.errors import DataError
-from subpulse_widgets.data.stack import pulse_stack
+from subpulse_widgets.core.errors import DataError
+from subpulse_widgets.core.stack import pulse_stack
 from subpulse_widgets.fourier.averaged import averaged_spectra
 from subpulse_widgets.fourier.modulation_index import modulation
 from tests.fourier.product_stacks import BINS, PROFILE, drifter, mismatch, observed, psrsalsa_case

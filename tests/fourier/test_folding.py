@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from subpulse_widgets.data.errors import DataError
+from subpulse_widgets.core.errors import DataError
 from subpulse_widgets.fourier.envelopes import envelopes
 from subpulse_widgets.fourier.folding import p3_fold
 from tests.fourier.product_stacks import LONGITUDE, PROFILE, drifter, mismatch, observed, psrsalsa_case

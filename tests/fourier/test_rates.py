@@ -3,8 +3,8 @@ import pytest
 
 import subpulse_widgets as sw
 from subpulse_widgets.carousel import PRESETS, local_p2, local_p3, true_envelopes
-from subpulse_widgets.fourier.energies import pulse_energies
-from subpulse_widgets.fourier.rates import peak_frequency
+from subpulse_widgets.core.numerics import peak_frequency
+from subpulse_widgets.preparation.energies import pulse_energies
 from tests.carousel.trials import coarse, measured
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from subpulse_widgets.data.loading import load
-from subpulse_widgets.data.preparation import prepare
 from subpulse_widgets.fourier.averaged import averaged_spectra
 from subpulse_widgets.fourier.sliding import sliding_spectra
+from subpulse_widgets.preparation.prepared import prepare
+from subpulse_widgets.reading.loading import load
 from tests.fourier.product_stacks import BINS, PROFILE, drifter, mismatch, observed, psrsalsa_case
 
 

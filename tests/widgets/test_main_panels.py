@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from subpulse_widgets.fourier.detection.features import WindowSearch
+from subpulse_widgets.detection.features import WindowSearch
 from tests.widgets.helpers import click, drag, mouse, press, small_stack
 
 
@@ -134,7 +134,8 @@ def test_export_writes_files_and_overwrites_only_when_told_to(explore, tmp_path)
 def test_choosing_peaks_shares_the_search_with_detection(explore, monkeypatch):
     searches = []
     monkeypatch.setattr(
-        "subpulse_widgets.analysis.WindowSearch", lambda *given: searches.append(1) or WindowSearch(*given)
+        "subpulse_widgets.pipeline.stages.WindowSearch",
+        lambda *given: searches.append(1) or WindowSearch(*given),
     )
     explorer = explore()
     click(explorer.panels["2DFS"].spectrum, 70, -0.3)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from PIL import Image
 
-from subpulse_widgets.data.window import runs_of
+from subpulse_widgets.core.numerics import runs_of
 from subpulse_widgets.widgets.panel import Panel
 from subpulse_widgets.widgets.plots.curves import Curve, band_and_line, visible_rows
 from subpulse_widgets.widgets.plots.image import ImagePlot

@@ -2,8 +2,8 @@ import ipywidgets
 import numpy as np
 import pytest
 
-from subpulse_widgets.data.stack import pulse_stack
-from subpulse_widgets.settings import Settings
+from subpulse_widgets.core.stack import pulse_stack
+from subpulse_widgets.pipeline.settings import Settings
 from subpulse_widgets.widgets.panels.averages import AveragesPanel, describe_signed
 from subpulse_widgets.widgets.panels.changes import ChangesPanel
 from subpulse_widgets.widgets.panels.fold import FoldPanel

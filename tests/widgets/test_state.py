@@ -6,7 +6,7 @@ import weakref
 import pytest
 import traitlets
 
-from subpulse_widgets.settings import Settings
+from subpulse_widgets.pipeline.settings import Settings
 from subpulse_widgets.widgets.scheduler import Scheduler
 from subpulse_widgets.widgets.state import UNDO_STACKS, State
 from tests.widgets.helpers import small_stack

@@ -7,9 +7,9 @@ import ipywidgets as w
 import xarray as xr
 
 from ...analysis import Analysis
-from ...data.stack import notes_of
+from ...core.stack import notes_of
 from ...fourier.blocks import SHORTEST_BLOCK
-from ...views import around_pulse, nu_l_reach, power_ceiling, significant_modulation, track_line
+from ...output.views import around_pulse, nu_l_reach, power_ceiling, significant_modulation, track_line
 from ..controls import Number
 from ..panel import Panel, columns, row
 from ..plots.curves import Curve, Rule

@@ -5,7 +5,7 @@ from typing import Any
 from ...analysis import Analysis
 from ...carousel.geometry import Geometry
 from ...carousel.guess import guess_geometry
-from ...data.errors import DataError
+from ...core.errors import DataError
 from ..controls import Number
 from ..panel import Panel
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis import Analysis
 from ...fourier.blocks import SHORTEST_BLOCK
-from ...views import describe_nulls, energy_view, nu_l_reach, nu_t_reach
+from ...output.views import describe_nulls, energy_view, nu_l_reach, nu_t_reach
 from ..controls import Number
 from ..panel import Panel, columns, row
 from ..plots.curves import Curve, Rule

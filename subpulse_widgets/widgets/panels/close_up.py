@@ -8,10 +8,10 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from ...analysis import Analysis
-from ...data.errors import whole_number
-from ...data.stack import flagged_pulses
-from ...data.window import on_pulse_slice, window_of
+from ...core.checks import whole_number
+from ...core.stack import flagged_pulses
 from ...fourier.envelopes import reconstruct
+from ...preparation.window import on_pulse_slice, window_of
 from ..controls import Number
 from ..kept import Kept
 from ..panel import Panel, column, columns, row

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ...analysis import Analysis
+from ...core.numerics import wrap_frequency
 from ...fourier.bias import non_drifting
-from ...fourier.filters import wrap_frequency
 from ...fourier.rates import local_p2, local_p3
 from ..controls import Check, Choice
 from ..panel import Panel, column, columns, row, set_class

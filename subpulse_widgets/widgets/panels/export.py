@@ -9,7 +9,7 @@ import ipywidgets as w
 from ipyevents import Event
 
 from ...analysis import Analysis
-from ...export import CSV_KINDS
+from ...output.export import CSV_KINDS
 from ..controls import Check, Choice, Entry, button
 from ..header import name_of
 from ..panel import Panel, titled_row
@@ -34,7 +34,7 @@ class ExportPanel(Panel):
     )
 
     def build(self) -> Sequence[w.Widget]:
-        from ...figures import FORMATS, KINDS  # matplotlib's figures are slow to import
+        from ...output.figures import FORMATS, KINDS
 
         self.code = w.HTML().add_class("sw-code")
         self._copies = Event(source=self.code, watched_events=["mouseup", "click"])

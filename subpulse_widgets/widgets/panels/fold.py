@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import ipywidgets as w
 
 from ...analysis import Analysis
-from ...views import both_folds
+from ...output.views import both_folds
 from ..controls import Number
 from ..panel import Panel, columns, row
 from ..plots.image import ImagePlot

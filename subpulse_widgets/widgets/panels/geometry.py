@@ -12,7 +12,7 @@ from ...carousel.fit_model import PARAMETERS
 from ...carousel.geometry import Geometry
 from ...carousel.phase_points import PhasePoints, phase_points
 from ...carousel.simulator import TRUTH_ATTRIBUTE, simulation_of
-from ...data.window import window_of
+from ...preparation.window import window_of
 from ..controls import Check, button
 from ..kept import Kept
 from ..panel import column, columns, row, set_class

@@ -10,7 +10,7 @@ import ipywidgets as w
 
 from ...analysis import Analysis
 from ...carousel.simulator import PRESETS, TRUTH_ATTRIBUTE, Carousel, simulate, simulation_of
-from ...data.errors import whole_number
+from ...core.checks import whole_number
 from ..controls import Entry, Number, button
 from ..kept import Kept
 from ..panel import Panel, column, columns, row, set_class

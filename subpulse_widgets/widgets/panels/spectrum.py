@@ -7,11 +7,14 @@ from functools import partial
 import ipywidgets as w
 import xarray as xr
 
-from ...analysis import Analysis, ready_to_choose
-from ...data.stack import bin_width_of
-from ...fourier.detection.verdict import listed_at
-from ...fourier.drift import Drift, probability_text
-from ...fourier.filters import FILTERS, wrap_frequency
+from ...analysis import Analysis
+from ...core.numerics import wrap_frequency
+from ...core.stack import bin_width_of
+from ...core.text import probability_text
+from ...detection.drift import Drift
+from ...detection.verdict import listed_at
+from ...fourier.filters import FILTERS
+from ...pipeline.stages import ready_to_choose
 from ..controls import Check, Choice, Number
 from ..header import measured
 from ..kept import Kept

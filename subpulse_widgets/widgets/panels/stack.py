@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ...analysis import Analysis
-from ...data.stack import bin_width_of
-from ...data.window import window_of
+from ...core.stack import bin_width_of
+from ...preparation.window import window_of
 from ..controls import Check, Choice, Entry, number_text, read_number
 from ..kept import Kept
 from ..panel import Panel, columns, row

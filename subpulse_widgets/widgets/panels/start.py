@@ -14,9 +14,9 @@ from ipyevents import Event
 
 from ...analysis import Analysis
 from ...carousel.simulator import PRESETS, simulate
-from ...data.examples import EXAMPLES, example
-from ...data.loading import load
-from ...data.stack import bin_width_of
+from ...core.stack import bin_width_of
+from ...reading.examples import EXAMPLES, example
+from ...reading.loading import load
 from ..controls import Check, Choice, Entry, Number, button
 from ..header import name_of
 from ..lifetime import close_parts

@@ -5,8 +5,8 @@ from html import escape
 
 import numpy as np
 
+from ..ticks import ticks
 from .raster import Levels, palette
-from .viewport import ticks
 
 CLOSEST_TICKS = 0.1  # of the bar's length
 

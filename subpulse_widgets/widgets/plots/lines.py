@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..panel import Panel
+from ..ticks import round_step
 from .curves import Curve, Floats, Rule, floats
 from .plot import Plot
-from .viewport import FEWEST_POINTS, round_step
+from .viewport import FEWEST_POINTS
 
 Range = tuple[float, float]
 

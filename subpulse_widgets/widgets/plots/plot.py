@@ -12,10 +12,11 @@ from ipyevents import Event
 
 from ..panel import Panel, set_class
 from ..style import CYCLE, GREY
+from ..ticks import ticks
 from .curves import Curve, Floats, Rule, error_bars, separated, visible_rows
 from .pointer import Edge, Pointer
 from .strokes import Stroke
-from .viewport import Viewport, ticks
+from .viewport import Viewport
 
 MOVE_INTERVAL = 30  # milliseconds between mouse moves sent to the kernel
 

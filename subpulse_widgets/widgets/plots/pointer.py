@@ -5,10 +5,12 @@ bqplot's own interactions swallow clicks, so raw events are read and interpreted
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Protocol
 
-if TYPE_CHECKING:
-    from .plot import Plot
+import bqplot as bq
+
+from ..panel import Panel
+from .viewport import Viewport
 
 REACH = 7  # pixels from an edge within which it can be grabbed
 CLICK_SLACK = 4  # pixels that the mouse may move during a click
@@ -36,10 +38,23 @@ class _Press:
     moved: bool = False
 
 
+class Target(Protocol):
+    """What the mouse needs of a plot."""
+
+    panel: Panel
+    figure: bq.Figure
+    viewports: dict[str, Viewport]
+    zoom_axes: str
+    edges: Sequence[Edge]
+    on_click: Callable[[float, float], None] | None
+
+    def hover(self, place: tuple[float, float] | None, edge: Edge | None) -> None: ...
+
+
 class Pointer:
     """Turns the mouse events of one figure into actions on its plot."""
 
-    def __init__(self, plot: "Plot") -> None:
+    def __init__(self, plot: Target) -> None:
         self._plot = plot
         self._press: _Press | None = None
         self._latest = (0.0, "")
@@ -94,7 +109,7 @@ class Pointer:
         return {"x": across / self._size["x"], "y": 1 - down / self._size["y"]}
 
     def _values(self, place: dict[str, float]) -> tuple[float, float]:
-        return self._plot.x.at(place["x"]), self._plot.y.at(place["y"])
+        return self._plot.viewports["x"].at(place["x"]), self._plot.viewports["y"].at(place["y"])
 
     def _edge_near(self, place: dict[str, float]) -> Edge | None:
         def distance(edge: Edge) -> float:

@@ -1,0 +1,1 @@
+"""The stack, errors, checks of arguments and other pieces that every layer uses."""

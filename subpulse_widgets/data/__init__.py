@@ -1,1 +1,0 @@
-"""The pulse stack, its preparation, and one reader for each file format."""

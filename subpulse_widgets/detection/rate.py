@@ -1,0 +1,164 @@
+"""A feature's nu_t and its error.
+
+A steady line is timed over the whole observation. Real drift wanders, so the error that noise alone
+gives would be far too small: a narrow feature is timed in blocks, whose scatter gives the error,
+and a broad one by the peak of the smoothed spectrum.
+"""
+
+from math import sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.special import chdtrc
+
+from ..core.numerics import parabola_peak, wrap_frequency
+from ..fourier.filters import clearance, transmission
+from .band import Band
+from .plane import SearchPlane, white_level
+
+_BROAD_BINS = 5
+_MOST_BLOCKS = 16
+_BLOCK_POWER = 20  # times the noise: enough that a block's peak is never a noise peak
+_STEADY_POWER = 2000  # with less, a harmful wander could pass unseen
+
+
+def measure_rate(plane: SearchPlane, band: Band) -> tuple[float, float]:
+    """nu_t and its one-sigma error, in cycles per period."""
+    if band.fwhm * plane.pulses > _BROAD_BINS:
+        return _smoothed_peak(plane, band)
+    centre, reach = band.centre / plane.samples, band.reach / plane.samples
+    room = _room(plane, band)
+    series = plane.series[band.column].astype(np.complex128)
+    noise = band.floor / plane.good.sum()  # in one pulse
+    blocks = int(min(_MOST_BLOCKS, band.excess / band.floor / _BLOCK_POWER, plane.pulses * room / 2))
+    if blocks >= 4:
+        noise = min(noise, _noise_between_lines(series, plane.good, centre))
+    if blocks >= 2:
+        # Short blocks cannot resolve the feature from its mirror image and harmonics, so these go first.
+        gain = transmission(fft.fftfreq(plane.samples), centre, "band", room)
+        series = fft.ifft(gain * fft.fft(series, plane.samples))[: plane.pulses]
+
+    (nu_t,), (error,) = _block_peaks(series, plane.good, 1, centre, reach, noise)
+    bright = band.excess > _STEADY_POWER * noise * plane.good.sum()
+    if blocks >= 2 and not (bright and _is_steady(series, plane.good, nu_t, noise)):
+        peaks, errors = _block_peaks(series, plane.good, blocks, nu_t, reach, noise)
+        if peaks.size >= 2:
+            return _combine(peaks, errors)
+    return float(nu_t), float(max(error, (band.fwhm - 1.5 / plane.pulses) / 2.355))
+
+
+def _room(plane: SearchPlane, band: Band) -> float:
+    """The distance to zero frequency, the mirror image or another strong line, whichever is nearest."""
+    room = clearance(band.centre / plane.samples)
+    distance = np.arange(2 * band.reach + 2, round(room * plane.samples))
+    power = plane.power[band.column]
+    beside = np.take(power, band.centre + np.outer([-1, 1], distance), mode="wrap").max(axis=0)
+    rivals = distance[beside > max(0.05 * band.excess, 15 * band.floor)]
+    return rivals[0] / plane.samples if rivals.size else room
+
+
+def _noise_between_lines(series: NDArray[np.complex128], good: NDArray[np.bool_], centre: float) -> float:
+    """The noise power in one pulse, from short tapered spectra into which a bright line cannot leak."""
+    length = min(series.size, max(64, series.size // 8))
+    taper = np.hanning(length + 2)[1:-1]
+    pieces = series[: series.size // length * length].reshape(-1, length)
+    distance = np.abs(wrap_frequency(fft.fftfreq(length) - centre))
+    power = np.abs(fft.fft(pieces * taper)[:, (distance > 3 / length) & (distance < 0.25 + 3 / length)]) ** 2
+    return float(white_level(power.ravel()) / (taper @ taper) / good.mean())
+
+
+def _block_peaks(
+    series: NDArray[np.complex128],
+    good: NDArray[np.bool_],
+    blocks: int,
+    centre: float,
+    reach: float,
+    noise: float,
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The periodogram's peak and its error in each block that shows the feature."""
+    peaks, errors = [], []
+    for block, used in zip(np.array_split(series, blocks), np.array_split(good, blocks), strict=True):
+        if used.sum() < 4:
+            continue
+        size: int = fft.next_fast_len(32 * block.size if block.size < 2048 else 8 * block.size)
+        shifted = block * used * np.exp(-2j * np.pi * centre * np.arange(block.size))
+        power = np.abs(fft.fft(shifted, size)) ** 2 / (noise * used.sum())
+        span = max(reach, 0.7 / block.size)
+        half = round(size * span)
+        index = int(np.take(power, np.arange(-half, half + 1), mode="wrap").argmax()) - half
+        offset, curvature = parabola_peak(power, index)
+        if blocks == 1 or (power[index] > 7 and abs(index) < half):
+            peaks.append(centre + (index + offset) / size)
+            errors.append(min(1 / (size * sqrt(max(curvature, 1e-30))), span))
+    return np.array(peaks), np.array(errors)
+
+
+def _is_steady(series: NDArray[np.complex128], good: NDArray[np.bool_], nu_t: float, noise: float) -> bool:
+    """Whether one frequency and one phase fit the whole observation to within the noise."""
+    turned = series * np.exp(-2j * np.pi * nu_t * np.arange(series.size))
+    turned *= np.exp(-1j * np.angle(turned.sum()))
+    edges = np.linspace(0, series.size, 9).astype(int)[:-1]
+    counts = np.maximum(1, np.add.reduceat(good.astype(int), edges))
+    return bool(chdtrc(6, np.sum(np.add.reduceat(turned.imag, edges) ** 2 / (counts * noise / 2))) > 0.01)
+
+
+def _combine(peaks: NDArray[np.float64], errors: NDArray[np.float64]) -> tuple[float, float]:
+    """A mean that one stray block, such as the recovery from a null, does not pull, and its error."""
+    mean = np.median(peaks)
+    wander = max(0.0, (1.483 * np.median(np.abs(peaks - mean))) ** 2 - np.median(errors) ** 2)
+    sigma = np.sqrt(errors**2 + wander)
+    for _ in range(10):
+        kept = np.abs(peaks - mean) < 3.5 * sigma if peaks.size >= 6 else np.ones(peaks.size, dtype=bool)
+        weights = kept / sigma**2
+        mean = np.average(peaks, weights=weights)
+
+    by_noise = kept / errors**2
+    steady = np.average(peaks, weights=by_noise)
+    if chdtrc(kept.sum() - 1, by_noise @ (peaks - steady) ** 2) > 0.05:
+        return float(steady), float(by_noise.sum() ** -0.5)
+
+    weights /= weights.sum()
+    scatter = np.sum((weights * (peaks - mean)) ** 2) / max(1 - float(weights @ weights), 0.1)
+    # A slow wander makes neighbouring blocks alike, and so fewer of them independent.
+    pull = (weights * (peaks - mean))[kept]
+    alike = float(np.clip(pull[1:] @ pull[:-1] / (pull @ pull or 1.0) - pull.size**-0.5, 0, 0.6))
+    return float(mean), float(
+        np.sqrt(max(scatter * (1 + alike) / (1 - alike), np.sum((weights * errors) ** 2)))
+    )
+
+
+def _smoothed_peak(plane: SearchPlane, band: Band) -> tuple[float, float]:
+    """The peak after smoothing to the feature's width, and its error."""
+    samples = np.arange(band.centre - 4 * band.reach, band.centre + 4 * band.reach + 1)
+    samples = samples[(samples * np.sign(band.centre) > 0.3 * abs(band.centre))]
+    power = np.take(plane.power[band.column], samples, mode="wrap").astype(np.float64)
+    excess = power - band.floor
+    sigma = min(
+        band.fwhm * plane.samples,
+        0.25 * abs(band.centre),
+        _room(plane, band) * plane.samples / 3 + band.reach / 3,
+    )
+    peak = float(band.centre)
+    for _ in range(100):
+        distance = (samples - peak) / sigma
+        kernel = np.exp(-(distance**2) / 2)
+        step = sigma * (kernel * distance) @ excess / max(kernel @ excess, band.floor)
+        peak = float(np.clip(peak + step, band.centre - band.reach, band.centre + band.reach))
+        if abs(step) < 1e-3:
+            break
+    # The measured curvature is sharpest just where noise has pulled the peak, so it is capped.
+    height = max(kernel @ excess, band.floor)
+    curvature = np.clip((kernel * (1 - distance**2)) @ excess, 0.3 * height, 0.65 * height)
+
+    # Share the smoothed spectrum's slope out among stretches of time; their scatter is its error.
+    series = plane.series[band.column]
+    slope = np.zeros(plane.samples)
+    np.add.at(slope, samples % plane.samples, kernel * distance)
+    pulls = (
+        plane.samples
+        * (series.conj() * fft.ifft(slope * fft.fft(series, plane.samples))[: plane.pulses]).real
+    )
+    stretches = [part.sum() for part in np.array_split(pulls, int(np.clip(sigma / 2, 6, 32)))]
+    error = sigma * np.std(stretches, ddof=1) * np.sqrt(len(stretches)) / curvature
+    return peak / plane.samples, min(float(error), band.reach) / plane.samples

@@ -1,0 +1,124 @@
+"""The verdict on a whole pulsar, from its window and from each component of its profile."""
+
+from dataclasses import dataclass, replace
+from math import hypot, nan, sqrt
+
+import numpy as np
+
+from ..preparation.window import profile_components
+from .drift import Drift
+from .features import WindowSearch
+from .labels import half_width
+
+_COMPONENT_TRIALS = 3  # components share a third as many false alarms as the whole window
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The main feature, all significant features, and the main feature of each profile component."""
+
+    drift: Drift
+    features: tuple[Drift, ...]
+    components: tuple[Drift, ...]
+
+
+def detect(whole: WindowSearch) -> Detection:
+    """The verdict, given the search of the on-pulse window."""
+    stack, fluctuations, threshold = whole.stack, whole.fluctuations, whole.threshold
+    drift, features = whole.main, whole.features
+    del whole  # frees it before the components are searched, unless the caller keeps it
+    windows = profile_components(stack)
+    if len(windows) == 1:
+        return Detection(drift, features, (replace(drift, label="component 1"),))
+    components = tuple(
+        replace(WindowSearch(stack, fluctuations, window, threshold).main, label=f"component {number}")
+        for number, window in enumerate(windows, start=1)
+    )
+    verdict = _reconciled(drift, components, threshold, stack.sizes["pulse"])
+    if verdict is not drift:
+        others = [f for f in features if not _same_rate(f, verdict, stack.sizes["pulse"]) and f is not drift]
+        if drift.kind != "none" and not _same_rate(drift, verdict, stack.sizes["pulse"]):
+            others.insert(0, replace(drift, label="other modulation"))
+        features = (verdict, *others)
+    return Detection(verdict, features, components)
+
+
+def listed_at(features: tuple[Drift, ...], nu_t: float, nu_l: float | None, pulses: int) -> Drift | None:
+    """The feature of the pulsar that covers this place in the 2DFS, if there is one."""
+    for feature in features:
+        resolution = 360 / (feature.window_to - feature.window_from)
+        miss = nu_t - feature.nu_t if feature.kind == "drift" else abs(nu_t) - abs(feature.nu_t)
+        near = abs(miss) <= 2 * half_width(feature, pulses) and (
+            nu_l is None or abs(nu_l - feature.nu_l) <= resolution
+        )
+        if near and feature.kind != "interference":
+            return feature
+    return None
+
+
+def _same_rate(one: Drift, other: Drift, pulses: int) -> bool:
+    return abs(abs(one.nu_t) - abs(other.nu_t)) < half_width(one, pulses) + half_width(other, pulses)
+
+
+def _reconciled(whole: Drift, components: tuple[Drift, ...], threshold: float, pulses: int) -> Drift:
+    """Prefer a component where the whole window misses its feature or mixes unlike drifts.
+
+    Across two components the 2DFS has fringes set by their separation, and the highest is no P2.
+    """
+    trials = _COMPONENT_TRIALS * len(components)
+    found = [
+        replace(
+            part,
+            label="main",
+            false_alarm=part.false_alarm * trials,
+            direction_false_alarm=min(1.0, part.direction_false_alarm * trials),
+        )
+        for part in components
+        if part.kind != "none" and part.false_alarm * trials < threshold
+    ]
+    if whole.kind == "drift":
+        found = [part for part in found if _same_rate(part, whole, pulses)]
+        if not any(_disagrees(part, whole) for part in found):
+            return _with_spacing_of(whole, [part for part in found if part.kind == "drift"])
+    drifting = [part for part in found if part.kind == "drift" and part.direction_false_alarm < threshold]
+    if drifting:
+        best = min(
+            drifting, key=lambda part: (part.p2 > part.window_to - part.window_from, part.p2_err / part.p2)
+        )
+        note = (
+            f"This is the component at {best.window_from:.1f} to {best.window_to:.1f} deg; "
+            "the profile's components do not drift alike."
+        )
+        return replace(best, note=f"{note} {best.note}".strip())
+    if whole.kind == "drift":
+        note = "The components are modulated out of step, but none drifts by itself."
+        return replace(_without_direction(whole), note=note)
+    if whole.kind == "none" and found:
+        best = min(found, key=lambda part: part.false_alarm)
+        note = f"This is the component at {best.window_from:.1f} to {best.window_to:.1f} deg."
+        return replace(_without_direction(best), note=note)
+    return whole
+
+
+def _with_spacing_of(whole: Drift, parts: list[Drift]) -> Drift:
+    """Components that drift alike give a better P2 than a whole window whose peak is split into fringes."""
+    if len(parts) < 2:
+        return whole
+    spacings, weights = np.array([(part.p2, part.p2_err**-2) for part in parts]).T
+    p2 = float(np.average(spacings, weights=weights))
+    error = sqrt(max(1, weights @ (spacings - p2) ** 2 / (len(parts) - 1)) / weights.sum())
+    return replace(whole, p2=p2, p2_err=error, nu_l=360 / p2) if error < whole.p2_err else whole
+
+
+def _disagrees(part: Drift, whole: Drift) -> bool:
+    """Whether a component's slope of phase is clearly not the whole window's."""
+    if part.kind != "drift":
+        # Its lack of a direction counts only if the whole window's drift would have shown in it.
+        return part.false_alarm < 1e-8 and part.nu_l < 0.5 * whole.nu_l
+    miss = abs(part.nu_l - whole.nu_l) if part.direction == whole.direction else part.nu_l + whole.nu_l
+    error = hypot(*(drift.nu_l * drift.p2_err / drift.p2 for drift in (part, whole)))
+    return miss > max(4 * error, 0.2 * whole.nu_l)
+
+
+def _without_direction(drift: Drift) -> Drift:
+    return replace(drift, kind="modulation", direction=None, p2=nan, p2_err=nan, p3=abs(drift.p3))

@@ -1,0 +1,1 @@
+"""An analysis as netCDF, CSV, text, HTML and figures."""

@@ -1,0 +1,77 @@
+"""Envelopes and tables as CSV."""
+
+import csv
+import os
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.atomic import replacing
+from ..core.checks import one_of
+from ..pipeline.stages import Stages
+from .report import as_table
+
+# Each kind of curve: the attribute of the analysis that holds it, and the axis it runs along.
+_CURVES = {
+    "longitude_envelope": ("envelopes", "longitude"),
+    "time_envelope": ("envelopes", "pulse"),
+    "modulation": ("averaged_spectra", "longitude"),
+    "energies": ("energies", "pulse"),
+}
+CSV_KINDS = ("table", *_CURVES)
+
+
+def to_csv(result: Stages, path: str | os.PathLike[str], what: str = "table") -> None:
+    """Write one of CSV_KINDS: the table of drift, features and components, or a curve.
+
+    Complex values become columns of real part, imaginary part, amplitude and phase in degrees.
+    """
+    write_csv(table_of(result, what), path)
+
+
+def table_of(result: Stages, what: str) -> pd.DataFrame:
+    """The columns that `to_csv` writes."""
+    if one_of("what", what, CSV_KINDS) == "table":
+        table = as_table(result)
+        return table.reset_index(drop=table.index.name is None)
+    product, axis = _CURVES[what]
+    curves = getattr(result, product)
+    table = _columns_along(curves, axis)
+    if product != "envelopes":
+        return table
+    # The phases mean nothing without the carrier they are measured from, nor without a detection.
+    return table.assign(p2=curves.attrs["p2"], p3=curves.attrs["p3"], kind=result.drift.kind)
+
+
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a table as UTF-8, whole or not at all."""
+    with replacing(path) as draft:
+        draft.write_bytes(csv_text(table).encode("utf-8", "backslashreplace"))
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A table with numbers at full precision and text in quotes, never read as a formula."""
+    cells = table.astype(object).map(_as_text).rename(columns=_as_text)
+    return cells.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+
+
+def _as_text(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
+
+
+def _columns_along(curves: xr.Dataset, axis: str) -> pd.DataFrame:
+    columns = {axis: curves[axis].values}
+    for name, variable in curves.variables.items():
+        if variable.dims != (axis,):
+            continue
+        values = variable.values
+        if values.dtype.kind == "c":
+            columns |= {f"{name}_real": values.real, f"{name}_imag": values.imag}
+            columns |= {f"{name}_amplitude": abs(values), f"{name}_phase_deg": np.angle(values, deg=True)}
+        else:
+            columns[str(name)] = values
+    return pd.DataFrame(columns)

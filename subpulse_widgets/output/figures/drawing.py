@@ -1,0 +1,123 @@
+"""The style and the pieces that all figures share."""
+
+import io
+import textwrap
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from numpy.typing import ArrayLike
+
+from ...pipeline.stages import Stages
+
+WIDTH = 7.2
+# Curves with more points than this become bitmaps within a PDF or SVG, which keeps the file small.
+MOST_VECTOR_POINTS = 5000
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#8c8c8c"
+LONGITUDE = "Pulse longitude (deg)"
+PULSE = "Pulse number"
+NU_T = "$P_1/P_3$ (cycles per period)"
+NU_L = "$P_1/P_2$ (cycles per period)"
+STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.xmargin": 0,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 6),
+    "axes.grid": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handlelength": 1.2,
+    "legend.columnspacing": 1.0,
+    "lines.linewidth": 0.9,
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+}
+
+
+class Page(Figure):
+    """A figure that a notebook shows even when pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=130)
+        return picture.getvalue()
+
+
+def add_captions(page: Page, result: Stages, notes: list[str]) -> None:
+    """The source and the verdict above the panels, and any warnings below them, as plain text."""
+    about = result.stack.attrs
+    name = about.get("source") or PurePath(str(about.get("file", ""))).name
+    verdict, colon, values = result.drift.describe().partition(": ")
+    lines = [f"{name}. {verdict}{colon}" if name else verdict + colon, values]
+    page.suptitle(_wrapped([line for line in lines if line], 115), fontsize=8, parse_math=False)
+    if warnings := list(dict.fromkeys([*result.notes, *notes])):
+        page.supxlabel(_wrapped(warnings, 150), x=0.01, ha="left", fontsize=6, parse_math=False)
+
+
+def draw_image(axes: Axes, image: xr.DataArray, low: float, high: float, **style: Any) -> AxesImage:
+    """An array over (y, x), each cell centred on its coordinates."""
+    extent = []
+    for dimension in reversed(image.dims):
+        centres = image[dimension].values
+        half = (centres[-1] - centres[0]) / (centres.size - 1) / 2 if centres.size > 1 else 0.5
+        extent += [centres[0] - half, centres[-1] + half]
+    style = {
+        "cmap": "viridis",
+        "interpolation": "antialiased" if max(image.shape) > 600 else "nearest",
+    } | style
+    left, right, bottom, top = extent
+    return axes.imshow(
+        image.values,
+        origin="lower",
+        aspect="auto",
+        extent=(left, right, bottom, top),
+        vmin=low,
+        vmax=high if high > low else low + 1,
+        **style,
+    )
+
+
+def add_colour_bar(image: AxesImage, label: str, **placing: Any) -> None:
+    """A colour bar, pointed at any end where values were clipped."""
+    values: Any = image.get_array()
+    low, high = image.get_clim()
+    extend = ("neither", "min", "max", "both")[int(values.min() < low) + 2 * int(values.max() > high)]
+    image.axes.figure.colorbar(image, label=label, extend=extend, **placing)
+
+
+def draw_band(axes: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike, colour: str, label: str = "") -> None:
+    """A line with its one-sigma band."""
+    style: dict[str, Any] = {"color": colour, "rasterized": np.size(x) > MOST_VECTOR_POINTS}
+    axes.fill_between(x, np.subtract(y, error), np.add(y, error), alpha=0.25, linewidth=0, **style)
+    axes.plot(x, y, label=label, **style)
+
+
+def draw_points(
+    axes: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike, colour: str, label: str = ""
+) -> None:
+    """Points with one-sigma bars."""
+    axes.errorbar(x, y, error, fmt="o", markersize=1.6, elinewidth=0.5, color=colour, label=label)
+
+
+def legend_above(axes: Axes, **style: Any) -> None:
+    """A legend where it can hide no data."""
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, borderpad=0.2, **style)
+
+
+def say(axes: Axes, message: str) -> None:
+    """Explain an empty panel."""
+    axes.set_yticks([])
+    axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", va="center", color=GREY)
+
+
+def _wrapped(sentences: list[str], columns: int) -> str:
+    printable = ("".join(letter if letter.isprintable() else " " for letter in text) for text in sentences)
+    return "\n".join(textwrap.fill(text, columns, max_lines=3) for text in printable)

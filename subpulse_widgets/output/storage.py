@@ -1,0 +1,143 @@
+"""Save an analysis as one netCDF file, and open it again with the results it had.
+
+The layout is described in docs/saving.md. A change that an older release would misread raises
+FORMAT_VERSION, and every older version stays readable.
+"""
+
+import dataclasses
+import io
+import json
+import os
+from pathlib import Path
+from typing import Any, TypeVar
+
+import h5netcdf
+import h5py
+import xarray as xr
+
+from ..core.atomic import replacing
+from ..core.errors import DataError
+from ..core.stack import as_stack
+from ..core.version import __version__
+from ..detection.drift import Drift
+from ..pipeline.settings import Settings
+from ..pipeline.stages import Stages
+from ..preparation.prepared import apply_preparation
+from .netcdf_parts import pack, plain, unpack
+
+FORMAT_NAME = "subpulse_widgets analysis"
+FORMAT_VERSION = 1
+
+Record = TypeVar("Record", Drift, Settings)
+Restored = TypeVar("Restored", bound=Stages)
+
+
+def save(result: Stages, path: str | os.PathLike[str]) -> None:
+    """Write the stack as loaded, its preparation, the settings and the results to a netCDF file.
+
+    If writing fails, an older file of that name stays whole.
+    """
+    parts = [
+        pack(result.raw.to_dataset(name="intensity"), "stack", prefix=""),
+        pack(result.stack.coords.to_dataset().assign_attrs(result.stack.attrs), "preparation"),
+        pack(result.envelopes, "envelopes"),
+    ]
+    contents = xr.Dataset(
+        {name: variable for part in parts for name, variable in part.items()},
+        attrs={
+            "format": FORMAT_NAME,
+            "format_version": FORMAT_VERSION,
+            "written_by": f"subpulse_widgets {__version__}",
+            "settings": _json(result.settings),
+            "drift": _json(result.drift),
+            "features": _json(result.features),
+            "components": _json(result.components),
+        },
+    ).set_coords([str(name) for name in result.raw.coords if name in parts[0]])
+    checksums = {name: {"fletcher32": True} for name, v in contents.variables.items() if _is_numeric_array(v)}
+    # HDF5 can crash the process when the disk fills, so it writes to memory and Python to the disk.
+    image = io.BytesIO()
+    # to_netcdf would take a cluster-wide lock wherever dask runs; this buffer is ours alone.
+    with h5netcdf.File(image, "w") as file:
+        contents.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w", lock=False), encoding=checksums)
+    with replacing(path) as draft:
+        draft.write_bytes(image.getvalue())
+
+
+def open_saved(path: str | os.PathLike[str], kind: type[Restored]) -> Restored:
+    """The stages that `save` wrote, as an instance of `kind`."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise DataError(f"{path}: there is no such file.")
+    try:
+        return _restore(_read(path), kind)
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from error
+    except PermissionError as error:
+        raise DataError(f"{path}: the file cannot be read ({error.strerror}).") from error
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise DataError(f"{path}: the saved analysis is cut short or damaged ({error}).") from error
+
+
+def is_saved_analysis(path: str | os.PathLike[str]) -> bool:
+    """Whether `Analysis.save` wrote this file, in any version of the format."""
+    try:
+        with h5py.File(Path(path).expanduser(), "r") as file:
+            return str(file.attrs.get("format")) == FORMAT_NAME
+    except (OSError, KeyError, ValueError, RuntimeError):
+        return False
+
+
+def _read(path: Path) -> xr.Dataset:
+    """The whole file in memory, so that it may be overwritten afterwards."""
+    foreign = DataError("this is not a saved analysis. Open observations with load() or analyse().")
+    if not h5py.is_hdf5(path):
+        raise foreign
+    with h5py.File(path, "r") as file:
+        if str(file.attrs.get("format")) != FORMAT_NAME:
+            raise foreign
+        version, writer = file.attrs["format_version"].item(), file.attrs.get("written_by")
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{writer} saved this in format version {version}, which is newer than this release "
+            f"reads (up to {FORMAT_VERSION}). Upgrade subpulse_widgets to open it."
+        )
+    return xr.load_dataset(path, engine="h5netcdf")
+
+
+def _restore(contents: xr.Dataset, kind: type[Restored]) -> Restored:
+    # Equal records become one object, as they were, since those with a NaN never compare equal.
+    known: dict[str, Drift] = {}
+
+    def drift(fields: dict[str, Any]) -> Drift:
+        return known.setdefault(repr(fields), _record(Drift, fields))
+
+    raw = as_stack(unpack(contents, "stack", prefix="")["intensity"])
+    return kind.restore(
+        raw,
+        _record(Settings, json.loads(contents.attrs["settings"])),
+        stack=apply_preparation(raw, unpack(contents, "preparation")),
+        drift=drift(json.loads(contents.attrs["drift"])),
+        features=tuple(map(drift, json.loads(contents.attrs["features"]))),
+        components=tuple(map(drift, json.loads(contents.attrs["components"]))),
+        envelopes=unpack(contents, "envelopes"),
+    )
+
+
+def _record(kind: type[Record], fields: dict[str, Any]) -> Record:
+    """Fields that an older file lacks take their defaults; unknown ones must not be dropped unseen."""
+    unknown = sorted(fields.keys() - {field.name for field in dataclasses.fields(kind)})
+    if unknown:
+        raise DataError(
+            f"a newer release saved this, with fields that this one does not know ({', '.join(unknown)}). "
+            "Upgrade subpulse_widgets to open it."
+        )
+    return kind(**fields)
+
+
+def _json(records: Any) -> str:
+    return json.dumps(records, default=plain)
+
+
+def _is_numeric_array(variable: xr.Variable) -> bool:
+    return variable.ndim > 0 and variable.size > 0 and variable.dtype.kind in "biuf"

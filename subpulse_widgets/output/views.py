@@ -1,0 +1,104 @@
+"""Which part of each result to show, and on what scale. The figures and the explorer both ask here."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..core.numerics import peak_frequency
+from ..core.text import with_error
+from ..detection.drift import Drift
+from ..pipeline.stages import Stages
+from ..preparation.window import on_pulse_slice
+
+_MOST_CLASSES = 60
+
+
+def around_pulse(labelled: Any) -> Any:
+    """The on-pulse longitudes of an array or dataset, with a margin on each side."""
+    on = on_pulse_slice(labelled)
+    margin = 1 + (on.stop - on.start) // 8
+    return labelled.isel(longitude=slice(max(0, on.start - margin), on.stop + margin))
+
+
+def nu_l_reach(result: Stages, nu_l: xr.DataArray) -> tuple[float, float]:
+    """A range of nu_l round zero that holds the drift with room to spare."""
+    step = float(nu_l[1] - nu_l[0])
+    reach = max(3 * abs(result.drift.nu_l) * (result.drift.kind == "drift"), 8 * step)
+    return max(-reach, float(nu_l[0]) - step / 2), min(reach, float(nu_l[-1]) + step / 2)
+
+
+def nu_t_reach(drift: Drift) -> tuple[float, float]:
+    """A range of nu_t in which changes of the drift's P3 can be seen."""
+    return 0.0, 0.5 if drift.kind == "none" else float(np.clip(4 * abs(drift.nu_t), 0.15, 0.5))
+
+
+def power_ceiling(power: xr.DataArray, drift: Drift) -> float:
+    """The top of a spectrum's colour bar: the feature's height, so that slow changes do not outshine it."""
+    if drift.kind != "none":
+        reach = max(abs(drift.nu_t) / 4, float(power["nu_t"][1]))
+        power = power.sel(nu_t=slice(abs(drift.nu_t) - reach, abs(drift.nu_t) + reach))
+    return float(power.max())
+
+
+def significant_modulation(spectra: xr.Dataset) -> xr.Dataset:
+    """The standard deviation and modulation index with their errors; NaN where not significant."""
+    return spectra.drop_dims(["nu_t", "nu_l"]).where(spectra["significant"])
+
+
+def track_line(track: xr.Dataset) -> NDArray[np.float64]:
+    """The significant phases of a track, unwrapped, in degrees; NaN elsewhere."""
+    phase, shown = np.full(track.sizes["longitude"], np.nan), track["significant"].values
+    if shown.any():
+        # Unwrapping about the mean slope bridges the gaps between significant longitudes.
+        wrapped = track["phase"].values
+        ramp = 360 * peak_frequency(shown * np.exp(1j * np.radians(wrapped))) * np.arange(shown.size)
+        phase[shown] = np.unwrap((wrapped - ramp)[shown], period=360) + ramp[shown]
+        phase -= phase[track["amplitude"].where(shown).argmax("longitude").item()]
+    return phase
+
+
+def both_folds(result: Stages) -> tuple[xr.DataArray, xr.DataArray, tuple[float, float]]:
+    """The fixed and tracked folds, each repeated so that no drift band is cut, and their common range."""
+    fixed, tracked = (
+        xr.concat([fold, fold.assign_coords(phase=fold["phase"] + 1)], "phase")
+        for fold in map(around_pulse, (result.fixed_fold, result.tracked_fold))
+    )
+    values = np.concatenate([fixed.values, tracked.values])
+    return fixed, tracked, (float(np.nanmin(values)), float(np.nanmax(values)))
+
+
+class EnergyView(NamedTuple):
+    """Energies in the named `unit`, and their histograms over the classes between `edges`."""
+
+    on: NDArray[np.float64]
+    off: NDArray[np.float64]
+    unit: str
+    edges: NDArray[np.float64]
+    on_counts: NDArray[np.intp]
+    off_counts: NDArray[np.intp]
+
+
+def energy_view(energies: xr.Dataset) -> EnergyView:
+    """Energies over the mean on-pulse energy, unless noise leaves that mean in doubt."""
+    on, off = energies["on"].values, energies["off"].values
+    mean, count = np.nanmean(on), np.isfinite(on).sum()
+    relative = mean > 3 * np.nanstd(on) / np.sqrt(count)
+    if relative:
+        on, off = on / mean, off / mean
+    both = np.concatenate([on, off])
+    # A few giant pulses would squeeze all the others into one class, so the classes stop short of them.
+    low, high = np.nanpercentile(both, [0.1, 99.7])
+    edges = np.histogram_bin_edges([low, high], int(np.clip(2 * np.sqrt(count), 10, _MOST_CLASSES)))
+    counts = (np.histogram(energy, edges)[0] for energy in (on, off))
+    return EnergyView(on, off, "mean = 1" if relative else "data units", edges, *counts)
+
+
+def describe_nulls(energies: xr.Dataset) -> str:
+    """The nulling fraction in one sentence."""
+    fraction, error = (100 * energies[name].item() for name in ("nulling_fraction", "nulling_fraction_err"))
+    if np.isnan(fraction):
+        return "The nulling fraction could not be measured."
+    marked, usable = energies["null"].sum().item(), (~energies["flagged"]).sum().item()
+    return f"Nulling fraction {with_error(fraction, error)}%; {marked} of {usable} pulses marked as nulls."

@@ -1,0 +1,1 @@
+"""The settings, and the cached stages that follow from them."""

@@ -1,0 +1,120 @@
+"""Everything that can be chosen in an analysis."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import finite_number, one_of, ordered_pair, positive_number, whole_number
+from ..fourier.envelopes import frequency_of
+from ..fourier.filters import FILTERS, check_width
+from ..preparation.prepared import BASELINES
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The choices behind an analysis. None means automatic, or not set.
+
+    on_pulse: (from, to) in degrees; it may pass through 360.
+    pulse_range: the first and last pulse numbers to use.
+    baseline: "auto" removes each pulse's off-pulse level, "none" leaves it.
+    interference: whether to flag spoilt and blank pulses.
+    flag, unflag: pulse numbers to leave out, and to keep whatever they look like.
+    threshold: the highest false-alarm probability that counts as a detection.
+    p2, p3: a chosen peak, in degrees and signed periods, instead of the strongest.
+    snap: whether the chosen peak moves to the nearest maximum.
+    filter, width: "band" or "notch", and half its full extent in cycles per period.
+    block_length, sliding_length: pulses in each block of the averaged and the sliding spectra.
+    fold_bins: rows of the P3 fold.
+    alpha, beta, fiducial: the carousel's geometry, in degrees.
+    sparks, alias, p4: its number of sparks, alias order and circulation time in periods.
+    """
+
+    on_pulse: tuple[float, float] | None = None
+    pulse_range: tuple[int, int] | None = None
+    baseline: str = "auto"
+    interference: bool = True
+    flag: tuple[int, ...] = ()
+    unflag: tuple[int, ...] = ()
+    threshold: float = 0.01
+    p2: float | None = None
+    p3: float | None = None
+    snap: bool = True
+    filter: str = "band"
+    width: float | None = None
+    block_length: int | None = None
+    sliding_length: int | None = None
+    fold_bins: int | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    sparks: int | None = None
+    alias: int | None = None
+    fiducial: float | None = None
+    p4: float | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, _CHECKS[field.name](field.name, value))
+
+    def changed(self) -> dict[str, Any]:
+        """The settings that differ from their defaults, as keywords for `analyse`."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _pulse_numbers(name: str, value: Any) -> tuple[int, ...]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise ValueError(f"{name} must be a list of pulse numbers, not {value!r}.")
+    return tuple(sorted({whole_number(name, number) for number in value}))
+
+
+def _between(name: str, value: Any, low: float, high: float) -> float:
+    if not low < finite_number(name, value) < high:
+        raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {value!r}.")
+    return float(value)
+
+
+def _p3(name: str, value: Any) -> float:
+    frequency_of(value)
+    return float(value)
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "on_pulse": partial(ordered_pair, may_wrap=True),
+    "pulse_range": lambda name, value: tuple(whole_number(name, end) for end in ordered_pair(name, value)),
+    "baseline": partial(one_of, choices=BASELINES),
+    "interference": _switch,
+    "flag": _pulse_numbers,
+    "unflag": _pulse_numbers,
+    "threshold": partial(_between, low=0, high=1),
+    "p2": positive_number,
+    "p3": _p3,
+    "snap": _switch,
+    "filter": partial(one_of, choices=FILTERS),
+    "width": lambda _, value: check_width(value),
+    "block_length": partial(whole_number, least=4),
+    "sliding_length": partial(whole_number, least=4),
+    "fold_bins": partial(whole_number, least=2),
+    "alpha": partial(_between, low=0, high=180),
+    "beta": partial(_between, low=-180, high=180),
+    "sparks": partial(whole_number, least=1),
+    "alias": whole_number,
+    "fiducial": finite_number,
+    "p4": positive_number,
+}
+
+
+def known_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    names = [field.name for field in fields(Settings)]
+    if unknown := sorted(set(settings) - set(names)):
+        raise ValueError(f"There is no setting {unknown[0]!r}. The settings are {', '.join(names)}.")
+    return settings

@@ -1,0 +1,1 @@
+"""Making a stack fit for analysis: baselines, noise, windows, energies and nulls."""

@@ -1,0 +1,1 @@
+"""From files to a stack, with one reader for each format."""

@@ -1,0 +1,87 @@
+"""The arguments of `load`, checked once and handed to every reader."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ...core.checks import finite_number, one_of, ordered_pair, positive_number, whole_number
+from ...core.limits import MAX_SAMPLES
+
+STOKES = ("I", "Q", "U", "V")
+LAYOUTS = ("table", "samples", "blocks")
+FOR_ALL_FORMATS = {"bin_width", "period", "max_samples", "reference_frequency"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """See `load` for the meaning and unit of each."""
+
+    bin_width: float | None = None
+    period: float | None = None
+    transpose: bool = False
+    stokes: str = "I"
+    band: tuple[float, float] | None = None
+    channels: tuple[int, int] | None = None
+    dm: float | None = None
+    variable: str | int | None = None
+    layout: str | None = None
+    header: bool | None = None
+    index: bool | None = None
+    decimal: str | None = None
+    skip_rows: int = 0
+    sample_time: float | None = None
+    dtype: str | None = None
+    period_derivative: float = 0.0
+    max_samples: int = MAX_SAMPLES
+    reference_frequency: float | None = None  # MHz; set by the first of several files
+
+    def __post_init__(self) -> None:
+        checks: dict[str, Any] = {
+            "bin_width": _bin_width,
+            "period": positive_number,
+            "transpose": _switch,
+            "stokes": lambda name, value: one_of(name, str(value).upper(), STOKES),
+            "band": ordered_pair,
+            "channels": lambda name, ends: tuple(whole_number(name, n, 0) for n in ordered_pair(name, ends)),
+            "dm": finite_number,
+            "layout": lambda name, value: one_of(name, value, LAYOUTS),
+            "header": _switch,
+            "index": _switch,
+            "decimal": lambda name, value: one_of(name, value, (".", ",")),
+            "skip_rows": lambda name, value: whole_number(name, value, 0),
+            "sample_time": positive_number,
+            "dtype": _sample_type,
+            "period_derivative": finite_number,
+            "max_samples": lambda name, value: whole_number(name, value, 1),
+        }
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name in checks and value is not field.default:
+                object.__setattr__(self, field.name, checks[field.name](field.name, value))
+
+    def particular(self) -> list[str]:
+        """The options in use that only some formats can honour."""
+        given = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
+        return [name for name in given if name not in FOR_ALL_FORMATS]
+
+
+def _bin_width(name: str, value: Any) -> float:
+    if positive_number(name, value) > 180:
+        raise ValueError(f"{name} is in degrees and must be at most 180, not {value!r}.")
+    return float(value)
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _sample_type(name: str, value: Any) -> str:
+    try:
+        if np.dtype(value).kind in "iuf":
+            return np.dtype(value).str
+    except (TypeError, ValueError, SyntaxError):
+        pass
+    raise ValueError(f"{name} must name a type of real number, such as 'int8' or '>f4', not {value!r}.")

@@ -1,0 +1,72 @@
+"""Tell a file's format from its content, and hand it to that format's reader."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ...core.errors import DataError
+from . import drift_json, headerless, netcdf, numpy_files, pdv, presto, psrfits, sigproc
+from .contents import Pulses
+from .datafile import DataFile
+from .options import ReadOptions
+from .table import reader as table
+
+
+class Format(NamedTuple):
+    name: str
+    recognises: Callable[[DataFile], bool]
+    read: Callable[[DataFile, ReadOptions], Pulses]
+    options: set[str]
+
+
+SERIES = {"sample_time", "period_derivative"}
+POLARISED = {"stokes", "channels"}
+TABLE = {"transpose", "stokes", "variable", "layout", "header", "index", "decimal", "skip_rows"}
+
+# The first that recognises a file reads it.
+FORMATS = (
+    Format("a PSRFITS file", psrfits.recognises, psrfits.read, POLARISED | {"band", "dm"}),
+    Format("a .npy file", numpy_files.is_npy, numpy_files.read_npy, SERIES | {"transpose"}),
+    Format("a .npz file", numpy_files.is_npz, numpy_files.read_npz, SERIES | {"transpose", "variable"}),
+    Format("a netCDF file", netcdf.recognises, netcdf.read, SERIES | {"transpose", "variable"}),
+    Format("a SIGPROC file", sigproc.recognises, sigproc.read, SERIES),
+    Format("a PRESTO time series", presto.recognises, presto.read, SERIES),
+    Format("pdv text", pdv.recognises, pdv.read, POLARISED),
+    Format("a JSON file", drift_json.recognises, drift_json.read, {"stokes", "transpose"}),
+    Format("a text table", table.recognises, table.read, SERIES | TABLE),
+)
+HEADERLESS = Format("a headerless time series", lambda file: True, headerless.read, SERIES | {"dtype"})
+
+FOREIGN = {
+    rb"\x80[\x02-\x05]": "This is a Python pickle, which could run code and is never opened. Use numpy.save.",
+    rb"MATLAB": "This is a MATLAB file. Save the stack with writematrix, or use scipy.io and pulse_stack().",
+    rb"\xd0\xcf\x11\xe0": "This is a spreadsheet. Save the sheet as CSV.",
+    rb".{0,4}PSRSALSA": "This is PSRSALSA's own format. Convert it with pconv -oformat PSRFITS.",
+}
+UNKNOWN = (
+    "The format is unknown, or the file is truncated. Convert a PSRCHIVE archive that is not FITS with "
+    "psrconv -o PSRFITS. A PRESTO .dat needs its .inf beside it. For a headerless time series, pass "
+    "dtype=, sample_time= and period=."
+)
+
+
+def read_file(file: DataFile, options: ReadOptions) -> Pulses:
+    """Read a file of any known format. An option that the format cannot honour is an error."""
+    found = _recognise(file, options)
+    for name in options.particular():
+        if name not in found.options:
+            raise DataError(f"{name}= does not apply to {found.name}. Leave it out.")
+    return found.read(file, options)
+
+
+def _recognise(file: DataFile, options: ReadOptions) -> Format:
+    if not file.head or (file.encoding and file.size == len(file.head) and not file.opening.strip()):
+        raise DataError("The file is empty.")
+    found = next((candidate for candidate in FORMATS if candidate.recognises(file)), None)
+    # Bytes of a headerless series can pass for text.
+    if options.dtype and (found is None or found.read in (table.read, presto.read)):
+        return HEADERLESS
+    if found:
+        return found
+    advice = (message for mark, message in FOREIGN.items() if re.match(mark, file.head, re.DOTALL))
+    raise DataError(next(advice, UNKNOWN))
