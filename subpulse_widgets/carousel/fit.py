@@ -12,6 +12,7 @@ from scipy import special
 
 from ..core.checks import finite_number, whole_number
 from ..core.errors import DataError
+from ..core.numerics import runs_of
 from ..fourier.rates import bins_per_mode
 from .box_solver import Floats
 from .fit_model import ALPHA, BETA, FIDUCIAL, PARAMETERS, SMALLEST_BETA, SPARKS, FitModel, Swing
@@ -270,8 +271,7 @@ def _edges(span: Floats, cells: int) -> Floats:
 
 def _intervals(edges: Floats, inside: NDArray[np.bool_]) -> list[tuple[float, float]]:
     """The outer edges of each run of cells that are inside."""
-    changes = edges[np.flatnonzero(np.diff(inside, prepend=False, append=False))].tolist()
-    return list(zip(changes[::2], changes[1::2], strict=True))
+    return [(edges[run.start].item(), edges[run.stop].item()) for run in runs_of(inside)]
 
 
 def _span_text(first: float, last: float) -> str:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
 from ..core.checks import finite_number, positive_number
+from ..core.numerics import parabola_peak
 
 OVERSAMPLING = 4
 _GUARD_BINS = 2  # A line's own width, kept out of its floor.
@@ -100,9 +101,7 @@ def locate(
     """
     near = slice(max(index - OVERSAMPLING // 2, 1), min(index + OVERSAMPLING // 2 + 1, power.size - 1))
     index = near.start + int(power[near].argmax())
-    before, peak, after = power[index - 1 : index + 2]
-    bend = before - 2 * peak + after
-    centre = index + (np.clip((before - after) / (2 * bend), -1, 1) if bend < 0 else 0)
+    peak, centre = power[index], index + parabola_peak(power, index)[0]
     excess = max(peak - floor, 1e-6 * floor)
     signal = excess / floor * dof / 2
     from_noise = math.sqrt((1 + dof / 2 / signal) / (2 * signal)) / (2 * math.pi * time_spread)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def finite_number(name: str, value: Any) -> float:
     """Return the setting as a float, or raise a ValueError that names it."""
@@ -44,3 +46,10 @@ def ordered_pair(name: str, value: Any, may_wrap: bool = False) -> tuple[float, 
     if end < start and not may_wrap:
         raise ValueError(f"{name} must be (from, to) with the lower number first, not {value!r}.")
     return start, end
+
+
+def switch(name: str, value: object) -> bool:
+    """Return the setting as a bool, or raise a ValueError that names it."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

@@ -2,7 +2,10 @@
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, optimize
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+
+_OVERSAMPLING = 16  # a parabola then places a line to 1e-4 of a Fourier bin
 
 
 def runs_of(mask: NDArray[np.bool_]) -> list[slice]:
@@ -32,14 +35,36 @@ def climb(values: NDArray[np.floating], index: int) -> int:
     return index
 
 
+def maxima(values: NDArray[np.floating]) -> NDArray[np.intp]:
+    """The indices of the local maxima that are not at an end, highest first."""
+    inner = 1 + np.flatnonzero(((values == maximum_filter1d(values, 3))[1:] & (np.diff(values) > 0))[:-1])
+    return inner[np.argsort(-values[inner])]
+
+
 def peak_frequency(series: NDArray[np.complexfloating]) -> float:
     """The frequency, in cycles a sample, at which the continuous spectrum of a series peaks."""
-    size = fft.next_fast_len(4 * series.size)
-    coarse = fft.fftfreq(size)[np.abs(fft.fft(series, size)).argmax()]
-    ramp = -2j * np.pi * np.arange(series.size)
-    found = optimize.minimize_scalar(
-        lambda offset: -abs(np.sum(series * np.exp(ramp * (coarse + offset / size)))),
-        bounds=(-1, 1),
-        method="bounded",
-    )
-    return float(wrap_frequency(coarse + found.x / size))
+    size = fft.next_fast_len(_OVERSAMPLING * series.size)
+    amplitude = np.abs(fft.fft(series, size))
+    index = int(amplitude.argmax())
+    return float(wrap_frequency((index + parabola_peak(amplitude, index)[0]) / size))
+
+
+def leading_row(matrix: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
+    """The unit row of which the matrix's rows are most nearly multiples: its leading singular vector."""
+    from scipy.linalg import eigh
+
+    if len(matrix) < matrix.shape[1]:  # the Gram matrix of the shorter side is the smaller
+        return unit_vector(leading_row(matrix.T).conj() @ matrix)
+    parts = np.ascontiguousarray(matrix).view(matrix.real.dtype)
+    products = parts.T @ parts  # real and symmetric, which takes half the time
+    gram = products[::2, ::2] + products[1::2, 1::2] + 1j * (products[1::2, ::2] - products[::2, 1::2])
+    return unit_vector(eigh(gram, subset_by_index=[len(gram) - 1] * 2)[1][:, 0])
+
+
+def unit_vector(vector: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
+    """The vector scaled to length one, without overflow. One of zeros gets equal elements."""
+    largest = np.abs(vector).max()
+    if largest == 0:
+        return np.full_like(vector, vector.size**-0.5)
+    scaled = vector / largest
+    return scaled / np.linalg.norm(scaled)

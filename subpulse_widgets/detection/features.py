@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..core.numerics import climb, wrap_frequency
+from ..core.numerics import climb, maxima, wrap_frequency
 from ..core.stack import bin_width_of
 from ..fourier.fluctuations import Fluctuations
 from .asymmetry import symmetry_chance
@@ -133,7 +133,7 @@ class WindowSearch:
         signed = np.concatenate([-columns[:0:-1], columns])
         best = int(excess.argmax())
         clear = excess > np.maximum(0.15 * excess[best], 20 / np.sqrt(span) * plane.level[np.abs(signed)])
-        peaks = [best, *(index for index in _maxima(excess) if clear[index] and index != best)][:4]
+        peaks = [best, *(index for index in maxima(excess) if clear[index] and index != best)][:4]
         tried = []
         for index in peaks:
             band = measure_band(
@@ -207,9 +207,3 @@ class WindowSearch:
             window_from=start,
             window_to=start + (self.plane.taper.size - 1) * bin_width_of(self.stack),
         )
-
-
-def _maxima(values: NDArray[np.floating]) -> list[int]:
-    """The indices of the local maxima, highest first."""
-    inner = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
-    return inner[np.argsort(-values[inner])].tolist()

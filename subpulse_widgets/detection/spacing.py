@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.signal import find_peaks
 
-from ..core.numerics import climb, parabola_peak
+from ..core.numerics import climb, maxima, parabola_peak
 from ..fourier.fluctuations import Fluctuations
 from .band import Band, samples_beside
 from .plane import SearchPlane
@@ -105,4 +104,4 @@ def _peak(
 def _has_rival(power: NDArray[np.float64], index: int, least: float) -> bool:
     """Whether two clear maxima lie near enough to `index` to be fringes of one feature."""
     near = power[max(0, 2 * index // 5) : max(0, min(5 * index // 2, power.size // 2)) + 1]
-    return len(find_peaks(near, height=max(_RIVAL_SHARE * near.max(), least))[0]) > 1
+    return int(np.sum(near[maxima(near)] >= max(_RIVAL_SHARE * near.max(), least))) > 1

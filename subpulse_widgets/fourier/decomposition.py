@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.linalg import eigh
+
+from ..core.numerics import leading_row, unit_vector
 
 _MAX_ROUNDS = 60
 _TOLERANCE = 1e-4
@@ -25,13 +26,13 @@ def leading_pair(
     it converges slowly, so its limit, the leading singular vector, is then solved for.
     """
     gain = gain.astype(rows.real.dtype)
-    right = _unit(rows[strongest])
+    right = unit_vector(rows[strongest])
     for done in range(_MAX_ROUNDS):
         if done == _QUICK_ROUNDS and min(rows.shape) <= _MOST_TO_SOLVE:
-            right = _singular_row(gain[:, None] * _scale_mean(rows, shrink))
+            right = leading_row(gain[:, None] * _scale_mean(rows, shrink))
             break
         left = gain * (rows @ _scale_mean(right, shrink).conj())
-        previous, right = right, _unit(_scale_mean((gain * _unit(left).conj()) @ rows, shrink))
+        previous, right = right, unit_vector(_scale_mean((gain * unit_vector(left).conj()) @ rows, shrink))
         if np.linalg.norm(right - previous) < _TOLERANCE:
             break
     return gain * (rows @ _scale_mean(right, shrink).conj()), right
@@ -124,23 +125,5 @@ def mean_amplitude(values: NDArray[np.complexfloating], sigma: NDArray[np.floati
     return float(min(each, np.sqrt(mean_power)))
 
 
-def _singular_row(matrix: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
-    """The leading right singular vector, from the Gram matrix of the shorter side."""
-    if len(matrix) < matrix.shape[1]:
-        return _unit(_singular_row(matrix.T).conj() @ matrix)
-    parts = np.ascontiguousarray(matrix).view(matrix.real.dtype)
-    products = parts.T @ parts  # real and symmetric, which takes half the time
-    gram = products[::2, ::2] + products[1::2, 1::2] + 1j * (products[1::2, ::2] - products[::2, 1::2])
-    return _unit(eigh(gram, subset_by_index=[len(gram) - 1] * 2)[1][:, 0])
-
-
 def _scale_mean(values: NDArray[np.complexfloating], factor: float) -> NDArray[np.complexfloating]:
     return values if factor == 1 else values + (factor - 1) * values.mean(axis=-1, keepdims=True)
-
-
-def _unit(vector: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
-    largest = np.abs(vector).max()
-    if largest == 0:
-        return np.full_like(vector, vector.size**-0.5)
-    scaled = vector / largest
-    return scaled / np.linalg.norm(scaled)

@@ -4,11 +4,11 @@ from itertools import chain
 
 import numpy as np
 import scipy.fft
-import scipy.linalg
 import xarray as xr
 from numpy.typing import NDArray
 
 from ..core.checks import positive_number
+from ..core.numerics import leading_row
 from ..core.stack import flagged_pulses, product_attrs
 from ..preparation.window import on_pulse_slice
 from .blocks import Batch, block_length_of, map_spans, ready_for_powers
@@ -83,12 +83,11 @@ def _common_pattern(
     rows: NDArray[np.complex128], independent: float
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64], bool]:
     """The pattern across longitude that the rows share, the error of each part, and whether it is real."""
-    count, width = rows.shape
+    width = rows.shape[1]
     if independent < 2 or width < 2 or not rows.any():
         return rows[0], np.full(width, np.nan), False
-    gram = rows.conj().T @ rows if width <= count else rows @ rows.conj().T
-    (power,), vector = scipy.linalg.eigh(gram, subset_by_index=[len(gram) - 1] * 2)
-    weights = vector[:, 0] if width <= count else rows.conj().T @ vector[:, 0] / np.sqrt(power)
+    weights = leading_row(rows).conj()
+    power = np.linalg.norm(rows @ weights) ** 2
     # Each longitude is compared with a template made from the others, so its noise cannot align with itself.
     templates = (rows @ weights)[:, None] - rows * weights
     norms = np.maximum(np.linalg.norm(templates, axis=0), 1e-9 * np.sqrt(power))

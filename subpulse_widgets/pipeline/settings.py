@@ -5,9 +5,7 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ..core.checks import finite_number, one_of, ordered_pair, positive_number, whole_number
+from ..core.checks import finite_number, one_of, ordered_pair, positive_number, switch, whole_number
 from ..fourier.envelopes import frequency_of
 from ..fourier.filters import FILTERS, check_width
 from ..preparation.prepared import BASELINES
@@ -65,12 +63,6 @@ class Settings:
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
 
 
-def _switch(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
-
-
 def _pulse_numbers(name: str, value: Any) -> tuple[int, ...]:
     if isinstance(value, str) or not isinstance(value, Iterable):
         raise ValueError(f"{name} must be a list of pulse numbers, not {value!r}.")
@@ -92,13 +84,13 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "on_pulse": partial(ordered_pair, may_wrap=True),
     "pulse_range": lambda name, value: tuple(whole_number(name, end) for end in ordered_pair(name, value)),
     "baseline": partial(one_of, choices=BASELINES),
-    "interference": _switch,
+    "interference": switch,
     "flag": _pulse_numbers,
     "unflag": _pulse_numbers,
     "threshold": partial(_between, low=0, high=1),
     "p2": positive_number,
     "p3": _p3,
-    "snap": _switch,
+    "snap": switch,
     "filter": partial(one_of, choices=FILTERS),
     "width": lambda _, value: check_width(value),
     "block_length": partial(whole_number, least=4),

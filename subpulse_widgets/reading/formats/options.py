@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.checks import finite_number, one_of, ordered_pair, positive_number, whole_number
+from ...core.checks import finite_number, one_of, ordered_pair, positive_number, switch, whole_number
 from ...core.limits import MAX_SAMPLES
 
 STOKES = ("I", "Q", "U", "V")
@@ -40,14 +40,14 @@ class ReadOptions:
         checks: dict[str, Any] = {
             "bin_width": _bin_width,
             "period": positive_number,
-            "transpose": _switch,
+            "transpose": switch,
             "stokes": lambda name, value: one_of(name, str(value).upper(), STOKES),
             "band": ordered_pair,
             "channels": lambda name, ends: tuple(whole_number(name, n, 0) for n in ordered_pair(name, ends)),
             "dm": finite_number,
             "layout": lambda name, value: one_of(name, value, LAYOUTS),
-            "header": _switch,
-            "index": _switch,
+            "header": switch,
+            "index": switch,
             "decimal": lambda name, value: one_of(name, value, (".", ",")),
             "skip_rows": lambda name, value: whole_number(name, value, 0),
             "sample_time": positive_number,
@@ -70,12 +70,6 @@ def _bin_width(name: str, value: Any) -> float:
     if positive_number(name, value) > 180:
         raise ValueError(f"{name} is in degrees and must be at most 180, not {value!r}.")
     return float(value)
-
-
-def _switch(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def _sample_type(name: str, value: Any) -> str:
