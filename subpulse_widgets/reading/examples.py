@@ -3,13 +3,16 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import xarray as xr
 
+from ..core.arguments import plain_arguments
 from ..core.checks import one_of
 from ..core.errors import DataError
 from .loading import load
 
+ExampleName = Literal["B0809+74", "J0026-1955", "B1839-04"]
 FOLDER_VARIABLE = "SUBPULSE_WIDGETS_DATA"
 SERVER = "https://raw.githubusercontent.com"
 TIMEOUT = 20  # seconds of silence before a download is given up
@@ -66,7 +69,8 @@ EXAMPLES = {
 }
 
 
-def example(name: str) -> xr.DataArray:
+@plain_arguments
+def example(name: ExampleName) -> xr.DataArray:
     """Load a real observation: "B0809+74", "J0026-1955" or "B1839-04".
 
     The file (3 to 4 MB) is downloaded once, checked against its hash and kept in the user's cache.

@@ -10,14 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
+from ..core.arguments import plain_arguments
 from ..core.errors import DataError
 from ..core.limits import MAX_SAMPLES, check_size
 from ..core.progress import Progress
 from .assembly import assemble, fold_series
 from .formats.contents import Pulses
 from .formats.datafile import open_data_file
-from .formats.options import ReadOptions
+from .formats.options import DecimalMark, Layout, ReadOptions, Stokes
 from .formats.recognition import read_file
 
 PathName = str | os.PathLike[str]
@@ -27,24 +29,25 @@ class MissingFileError(DataError, FileNotFoundError):
     """No file has the name, or matches the pattern."""
 
 
+@plain_arguments
 def load(
     source: PathName | Iterable[PathName],
     bin_width: float | None = None,
     period: float | None = None,
     transpose: bool = False,
     *,
-    stokes: str = "I",
+    stokes: Stokes = "I",
     band: tuple[float, float] | None = None,
     channels: tuple[int, int] | None = None,
     dm: float | None = None,
     variable: str | int | None = None,
-    layout: str | None = None,
+    layout: Layout | None = None,
     header: bool | None = None,
     index: bool | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     skip_rows: int = 0,
     sample_time: float | None = None,
-    dtype: str | None = None,
+    dtype: DTypeLike | None = None,
     period_derivative: float = 0.0,
     max_samples: int = MAX_SAMPLES,
     progress: bool = True,
@@ -154,8 +157,10 @@ def _read_files(paths: list[Path], options: ReadOptions, progress: bool) -> list
 
 @contextmanager
 def _blaming(name: str) -> Iterator[None]:
-    """Put the file's name before the message of a DataError."""
+    """Put the file's name before the message of a DataError or MemoryError."""
     try:
         yield
     except DataError as error:
         raise DataError(f"{name}: {error}") from error.__cause__
+    except MemoryError as error:
+        raise MemoryError(f"{name}: There is not enough memory to read this. {error}".strip()) from error

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, positive_number, whole_number
 from ..core.errors import DataError
 from ..core.limits import MAX_SAMPLES, check_size
@@ -19,6 +20,7 @@ ROUNDING = 1e-9
 NOTABLE_BEAT = 1e-3
 
 
+@plain_arguments
 def fold(
     series: ArrayLike,
     sample_time: float,

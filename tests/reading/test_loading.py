@@ -1,14 +1,19 @@
 """What holds for every format: names, lists, compression, limits, truncation and damage."""
 
 import bz2
+import errno
 import gzip
 import json
 import lzma
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from astropy import units
 from numpy.testing import assert_allclose, assert_array_equal
 
 from subpulse_widgets.core import progress
@@ -231,3 +236,52 @@ def test_an_unnamed_pandas_series_and_a_phase_axis_in_npz(tmp_path):
     np.testing.assert_allclose(load(tmp_path / "long.csv"), values)
     np.savez(tmp_path / "part.npz", data=values, phase=0.4 + np.arange(10) / 100)
     np.testing.assert_allclose(load(tmp_path / "part.npz").longitude, 144 + 3.6 * np.arange(10))
+
+
+def test_lack_of_memory_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    def exhausted(*args, **keywords):
+        raise MemoryError("Unable to allocate 8 GiB")
+
+    def unmappable(*args, **keywords):
+        raise OSError(errno.ENOMEM, "Cannot allocate memory")
+
+    np.save(tmp_path / "a.npy", np.ones((4, 8)))
+    np.savez(tmp_path / "a.npz", np.ones((4, 8)))
+    np.ones(64, "f4").tofile(tmp_path / "a.bin")
+    monkeypatch.setattr(np.lib.format, "read_array", exhausted)
+    monkeypatch.setattr(np, "memmap", unmappable)
+    series = {"dtype": "f4", "sample_time": 0.1, "period": 1.0}
+    for name, options in ("a.npy", {}), ("a.npz", {}), ("a.bin", series):
+        with pytest.raises(MemoryError, match=f"{name}: There is not enough memory"):
+            load(tmp_path / name, **options)
+
+
+def test_quantities_are_converted(tmp_path):
+    np.save(tmp_path / "a.npy", np.ones((4, 8)))
+    stack = load(tmp_path / "a.npy", bin_width=30 * units.arcmin, period=250 * units.ms)
+    assert (stack.longitude[1], stack.period) == pytest.approx((0.5, 0.25))
+
+
+def test_a_stack_outlives_changes_to_its_file(tmp_path):
+    values = np.arange(64, dtype="f4").reshape(8, 8)
+    np.save(tmp_path / "a.npy", values)
+    values.tofile(tmp_path / "a.bin")
+    xr.DataArray(values, name="a").to_netcdf(tmp_path / "a.nc", engine="scipy")
+    for name, options in (
+        ("a.npy", {}),
+        ("a.nc", {}),
+        ("a.bin", {"dtype": "f4", "sample_time": 1, "period": 8}),
+    ):
+        stack = load(tmp_path / name, **options)
+        with open(tmp_path / name, "r+b") as file:
+            file.write(bytes((tmp_path / name).stat().st_size))
+        stack += 1
+        np.testing.assert_array_equal(stack, values + 1)
+
+
+def test_an_array_is_read_without_the_other_readers(tmp_path):
+    np.save(tmp_path / "a.npy", np.ones((4, 8)))
+    code = "import sys, subpulse_widgets as sw; sw.load(sys.argv[1]); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code, tmp_path / "a.npy"], text=True).split()
+    slow = {"astropy", "h5py", "scipy.signal", "pooch", "tqdm", "psrfits", "npz", "table"}
+    assert not [name for name in modules if name in slow or name.partition("formats.")[2] in slow]

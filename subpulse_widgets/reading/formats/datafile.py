@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import errno
 import gzip
 import io
 import lzma
@@ -11,16 +12,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from types import ModuleType
+from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ...core.errors import DataError
 from ...core.limits import check_size
 
 HEAD_BYTES = 1 << 16
-DECOMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b\x08": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
+DECOMPRESSORS: dict[bytes, ModuleType] = {
+    rb"\x1f\x8b\x08": gzip,
+    rb"BZh\d1AY&SY": bz2,
+    rb"\xfd7zXZ\x00": lzma,
+}
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -80,7 +86,7 @@ class DataFile:
         finally:
             wrapper.detach()
 
-    def samples(self, dtype: str, max_samples: int, offset: int = 0) -> NDArray:
+    def samples(self, dtype: DTypeLike, max_samples: int, offset: int = 0) -> NDArray:
         """The rest of the file from `offset` bytes on, as an array that can be changed freely."""
         count, spare = divmod(self.size - offset, np.dtype(dtype).itemsize)
         if spare or not count:
@@ -107,6 +113,7 @@ def open_data_file(path: Path, report: Callable[[float], None]) -> Iterator[Data
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
         raise DataError(f"The compressed file is truncated or damaged ({error}).") from error
     except OSError as error:
+        _pass_on_lack_of_memory(error)
         raise DataError(f"The file cannot be read ({error.strerror or error}).") from error
 
 
@@ -118,4 +125,13 @@ def parsing(kind: str) -> Iterator[None]:
     except DataError:
         raise
     except Exception as error:
+        _pass_on_lack_of_memory(error)
         raise DataError(f"This {kind} is truncated or damaged ({error}).") from error
+
+
+def _pass_on_lack_of_memory(error: Exception) -> None:
+    """Raise a MemoryError if that is the cause, in Python's words, the system's or HDF5's."""
+    if isinstance(error, MemoryError):
+        raise error
+    if getattr(error, "errno", None) == errno.ENOMEM or "memory allocation failed" in str(error):
+        raise MemoryError(str(error)) from error

@@ -9,7 +9,6 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +29,7 @@ class Header:
         starts = range(0, len(cards), CARD)
         self._cards = {cards[start : start + 8].strip(): cards[start : start + CARD] for start in starts}
 
-    def _value(self, key: str) -> Any:
+    def _value(self, key: str) -> object:
         from astropy.io.fits import Card, VerifyError
 
         try:
@@ -45,8 +44,8 @@ class Header:
 
     def number(self, key: str, default: float = 0.0) -> float:
         try:
-            number = float(self._value(key))
-        except (TypeError, ValueError):
+            number = float(str(self._value(key)))
+        except ValueError:
             return default
         return number if math.isfinite(number) else default
 
@@ -169,7 +168,7 @@ def _check_padding(file: DataFile, name: str, end: int, row_bytes: int) -> None:
             raise DataError(f"{name} has more rows than NAXIS2 says: its header is wrong about its size.")
 
 
-def _field_type(form: str) -> Any:
+def _field_type(form: str) -> str | tuple[str, tuple[int]]:
     found = re.match(r"(\d*)([A-Z])", form.upper())
     if not found:
         raise ValueError(f"a column has the format {form!r}")

@@ -1,15 +1,19 @@
 """The arguments of `load`, checked once and handed to every reader."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...core.checks import finite_number, one_of, ordered_pair, positive_number, switch, whole_number
 from ...core.limits import MAX_SAMPLES
 
-STOKES = ("I", "Q", "U", "V")
-LAYOUTS = ("table", "samples", "blocks")
+Stokes = Literal["I", "Q", "U", "V"]
+Layout = Literal["table", "samples", "blocks"]
+DecimalMark = Literal[".", ","]
+STOKES: tuple[Stokes, ...] = get_args(Stokes)
 FOR_ALL_FORMATS = {"bin_width", "period", "max_samples", "reference_frequency"}
 
 
@@ -20,24 +24,24 @@ class ReadOptions:
     bin_width: float | None = None
     period: float | None = None
     transpose: bool = False
-    stokes: str = "I"
+    stokes: Stokes = "I"
     band: tuple[float, float] | None = None
     channels: tuple[int, int] | None = None
     dm: float | None = None
     variable: str | int | None = None
-    layout: str | None = None
+    layout: Layout | None = None
     header: bool | None = None
     index: bool | None = None
-    decimal: str | None = None
+    decimal: DecimalMark | None = None
     skip_rows: int = 0
     sample_time: float | None = None
-    dtype: str | None = None
+    dtype: DTypeLike | None = None
     period_derivative: float = 0.0
     max_samples: int = MAX_SAMPLES
     reference_frequency: float | None = None  # MHz; set by the first of several files
 
     def __post_init__(self) -> None:
-        checks: dict[str, Any] = {
+        checks: dict[str, Callable[[str, Any], object]] = {
             "bin_width": _bin_width,
             "period": positive_number,
             "transpose": switch,
@@ -45,10 +49,10 @@ class ReadOptions:
             "band": ordered_pair,
             "channels": lambda name, ends: tuple(whole_number(name, n, 0) for n in ordered_pair(name, ends)),
             "dm": finite_number,
-            "layout": lambda name, value: one_of(name, value, LAYOUTS),
+            "layout": lambda name, value: one_of(name, value, get_args(Layout)),
             "header": switch,
             "index": switch,
-            "decimal": lambda name, value: one_of(name, value, (".", ",")),
+            "decimal": lambda name, value: one_of(name, value, get_args(DecimalMark)),
             "skip_rows": lambda name, value: whole_number(name, value, 0),
             "sample_time": positive_number,
             "dtype": _sample_type,
@@ -66,13 +70,13 @@ class ReadOptions:
         return [name for name in given if name not in FOR_ALL_FORMATS]
 
 
-def _bin_width(name: str, value: Any) -> float:
+def _bin_width(name: str, value: float) -> float:
     if positive_number(name, value) > 180:
         raise ValueError(f"{name} is in degrees and must be at most 180, not {value!r}.")
     return float(value)
 
 
-def _sample_type(name: str, value: Any) -> str:
+def _sample_type(name: str, value: DTypeLike) -> str:
     try:
         if np.dtype(value).kind in "iuf":
             return np.dtype(value).str

@@ -1,22 +1,32 @@
 """Tell a file's format from its content, and hand it to that format's reader."""
 
+import importlib
 import re
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, cast
 
 from ...core.errors import DataError
-from . import drift_json, headerless, netcdf, numpy_files, pdv, presto, psrfits, sigproc
 from .contents import Pulses
 from .datafile import DataFile
 from .options import ReadOptions
-from .table import reader as table
+
+
+class Reader(Protocol):
+    """What the module of each format offers."""
+
+    def recognises(self, file: DataFile) -> bool: ...
+
+    def read(self, file: DataFile, options: ReadOptions) -> Pulses: ...
 
 
 class Format(NamedTuple):
     name: str
-    recognises: Callable[[DataFile], bool]
-    read: Callable[[DataFile, ReadOptions], Pulses]
+    module: str
     options: set[str]
+
+    @property
+    def reader(self) -> Reader:
+        """Imported when its turn comes, so that a common format does not wait for the others."""
+        return cast(Reader, importlib.import_module(f".{self.module}", __package__))
 
 
 SERIES = {"sample_time", "period_derivative"}
@@ -25,17 +35,17 @@ TABLE = {"transpose", "stokes", "variable", "layout", "header", "index", "decima
 
 # The first that recognises a file reads it.
 FORMATS = (
-    Format("a PSRFITS file", psrfits.recognises, psrfits.read, POLARISED | {"band", "dm"}),
-    Format("a .npy file", numpy_files.is_npy, numpy_files.read_npy, SERIES | {"transpose"}),
-    Format("a .npz file", numpy_files.is_npz, numpy_files.read_npz, SERIES | {"transpose", "variable"}),
-    Format("a netCDF file", netcdf.recognises, netcdf.read, SERIES | {"transpose", "variable"}),
-    Format("a SIGPROC file", sigproc.recognises, sigproc.read, SERIES),
-    Format("a PRESTO time series", presto.recognises, presto.read, SERIES),
-    Format("pdv text", pdv.recognises, pdv.read, POLARISED),
-    Format("a JSON file", drift_json.recognises, drift_json.read, {"stokes", "transpose"}),
-    Format("a text table", table.recognises, table.read, SERIES | TABLE),
+    Format("a .npy file", "npy", SERIES | {"transpose"}),
+    Format("a PSRFITS file", "psrfits", POLARISED | {"band", "dm"}),
+    Format("a .npz file", "npz", SERIES | {"transpose", "variable"}),
+    Format("a netCDF file", "netcdf", SERIES | {"transpose", "variable"}),
+    Format("a SIGPROC file", "sigproc", SERIES),
+    Format("a PRESTO time series", "presto", SERIES),
+    Format("pdv text", "pdv", POLARISED),
+    Format("a JSON file", "drift_json", {"stokes", "transpose"}),
+    Format("a text table", "table.reader", SERIES | TABLE),
 )
-HEADERLESS = Format("a headerless time series", lambda file: True, headerless.read, SERIES | {"dtype"})
+HEADERLESS = Format("a headerless time series", "headerless", SERIES | {"dtype"})
 
 FOREIGN = {
     rb"\x80[\x02-\x05]": "This is a Python pickle, which could run code and is never opened. Use numpy.save.",
@@ -56,15 +66,15 @@ def read_file(file: DataFile, options: ReadOptions) -> Pulses:
     for name in options.particular():
         if name not in found.options:
             raise DataError(f"{name}= does not apply to {found.name}. Leave it out.")
-    return found.read(file, options)
+    return found.reader.read(file, options)
 
 
 def _recognise(file: DataFile, options: ReadOptions) -> Format:
     if not file.head or (file.encoding and file.size == len(file.head) and not file.opening.strip()):
         raise DataError("The file is empty.")
-    found = next((candidate for candidate in FORMATS if candidate.recognises(file)), None)
+    found = next((candidate for candidate in FORMATS if candidate.reader.recognises(file)), None)
     # Bytes of a headerless series can pass for text.
-    if options.dtype and (found is None or found.read in (table.read, presto.read)):
+    if options.dtype and (found is None or found.module in ("table.reader", "presto")):
         return HEADERLESS
     if found:
         return found
