@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write a file whole or not at all, and never over the observation that it is made from."""
 
 import errno
 import os
@@ -8,13 +8,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .inputs import PathName, refuse_overwriting_origin
+
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: PathName, origin: str | None = None) -> Iterator[Path]:
     """Yield a hidden file beside `path` to write to, which takes its place if the block succeeds.
 
     An older file stays whole until then, and passes on its permissions. A link is followed.
+    `origin` is the attribute `file` of the stack that the contents come from; its files are refused.
     """
+    if origin is not None:
+        refuse_overwriting_origin(path, origin)
     target = Path(os.path.realpath(Path(path).expanduser()))
     _check_replaceable(target)
     draft = target.with_name(f".draft-{secrets.token_hex(8)}{target.suffix[:16]}")

@@ -1,7 +1,6 @@
 """Envelopes and tables as CSV."""
 
 import csv
-import os
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import xarray as xr
 
 from ..core.atomic import replacing
 from ..core.checks import one_of
+from ..core.inputs import PathName, origin_of
 from ..pipeline.stages import Stages
 from .report import as_table
 
@@ -22,12 +22,12 @@ _CURVES = {
 CSV_KINDS = ("table", *_CURVES)
 
 
-def to_csv(result: Stages, path: str | os.PathLike[str], what: str = "table") -> None:
+def to_csv(result: Stages, path: PathName, what: str = "table") -> None:
     """Write one of CSV_KINDS: the table of drift, features and components, or a curve.
 
     Complex values become columns of real part, imaginary part, amplitude and phase in degrees.
     """
-    write_csv(table_of(result, what), path)
+    write_csv(table_of(result, what), path, origin_of(result.raw))
 
 
 def table_of(result: Stages, what: str) -> pd.DataFrame:
@@ -44,9 +44,9 @@ def table_of(result: Stages, what: str) -> pd.DataFrame:
     return table.assign(p2=curves.attrs["p2"], p3=curves.attrs["p3"], kind=result.drift.kind)
 
 
-def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a table as UTF-8, whole or not at all."""
-    with replacing(path) as draft:
+def write_csv(table: pd.DataFrame, path: PathName, origin: str | None = None) -> None:
+    """Write a table as UTF-8, whole or not at all, and not over the files of `origin`."""
+    with replacing(path, origin) as draft:
         draft.write_bytes(csv_text(table).encode("utf-8", "backslashreplace"))
 
 

@@ -7,7 +7,7 @@ FORMAT_VERSION, and every older version stays readable.
 import dataclasses
 import io
 import json
-import os
+import warnings
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ import xarray as xr
 
 from ..core.atomic import replacing
 from ..core.errors import DataError
+from ..core.inputs import PathName, origin_of, remember_inputs
 from ..core.stack import as_stack
 from ..core.version import __version__
 from ..detection.drift import Drift
@@ -27,15 +28,21 @@ from .netcdf_parts import pack, plain, unpack
 
 FORMAT_NAME = "subpulse_widgets analysis"
 FORMAT_VERSION = 1
+# Endings that promise another format. An ending that promises nothing, such as .analysis, is no lie.
+_FALSE_ENDINGS = (
+    ".npy .npz .csv .tsv .txt .dat .json .fits .fit .sf .ar .fil .tim .inf .mat .pkl .pickle .parquet "
+    ".xlsx .zarr .zip .gz .bz2 .xz .pdf .png .svg .jpg .html"
+)
 
 Record = TypeVar("Record", Drift, Settings)
 Restored = TypeVar("Restored", bound=Stages)
 
 
-def save(result: Stages, path: str | os.PathLike[str]) -> None:
+def save(result: Stages, path: PathName) -> None:
     """Write the stack as loaded, its preparation, the settings and the results to a netCDF file.
 
-    If writing fails, an older file of that name stays whole.
+    If writing fails, an older file of that name stays whole. The observation itself is never replaced,
+    unless it is a saved analysis.
     """
     parts = [
         pack(result.raw.to_dataset(name="intensity"), "stack", prefix=""),
@@ -60,27 +67,37 @@ def save(result: Stages, path: str | os.PathLike[str]) -> None:
     # to_netcdf would take a cluster-wide lock wherever dask runs; this buffer is ours alone.
     with h5netcdf.File(image, "w") as file:
         contents.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w", lock=False), encoding=checksums)
-    with replacing(path) as draft:
+    with replacing(path, None if is_saved_analysis(path) else origin_of(result.raw)) as draft:
         draft.write_bytes(image.getvalue())
+    if (ending := Path(path).suffix.lower()) in _FALSE_ENDINGS.split():
+        warnings.warn(
+            f"{path} was written as netCDF, although its name ends in {ending}. "
+            "It opens with open_analysis(); other programs will expect a name that ends in .nc.",
+            stacklevel=3,
+        )
 
 
-def open_saved(path: str | os.PathLike[str], kind: type[Restored]) -> Restored:
+def open_saved(path: PathName, kind: type[Restored]) -> Restored:
     """The stages that `save` wrote, as an instance of `kind`."""
     path = Path(path).expanduser()
     if not path.is_file():
         raise DataError(f"{path}: there is no such file.")
     try:
-        return _restore(_read(path), kind)
+        restored = _restore(_read(path), kind)
     except DataError as error:
         raise DataError(f"{path}: {error}") from error
     except PermissionError as error:
         raise DataError(f"{path}: the file cannot be read ({error.strerror}).") from error
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise DataError(f"{path}: the saved analysis is cut short or damaged ({error}).") from error
+    remember_inputs(origin_of(restored.raw), [path])
+    return restored
 
 
-def is_saved_analysis(path: str | os.PathLike[str]) -> bool:
+def is_saved_analysis(path: PathName) -> bool:
     """Whether `Analysis.save` wrote this file, in any version of the format."""
+    if not Path(path).expanduser().is_file():  # opening a pipe would wait for ever
+        return False
     try:
         with h5py.File(Path(path).expanduser(), "r") as file:
             return str(file.attrs.get("format")) == FORMAT_NAME

@@ -1,12 +1,12 @@
 """Publication figures of an analysis, drawn by matplotlib with no browser and no pyplot."""
 
-import os
 from pathlib import Path
 
 import matplotlib
 
 from ...core.atomic import replacing
 from ...core.checks import one_of
+from ...core.inputs import PathName, origin_of
 from ...pipeline.stages import Stages
 from .drawing import STYLE, Page, add_captions
 from .envelopes import draw_envelopes
@@ -26,7 +26,7 @@ KINDS = tuple(_DRAWINGS)
 FORMATS = ("pdf", "svg", "png")
 
 
-def plot(result: Stages, kind: str = "summary", path: str | os.PathLike[str] | None = None) -> Page:
+def plot(result: Stages, kind: str = "summary", path: PathName | None = None) -> Page:
     """Draw a figure two journal columns wide, and write it if `path` ends in .pdf, .svg or .png.
 
     `kind` is "summary" (pulses, LRFS and 2DFS), "envelopes", "fold", "sliding" or "energies". The
@@ -39,6 +39,6 @@ def plot(result: Stages, kind: str = "summary", path: str | os.PathLike[str] | N
         page = Page(layout="constrained")
         add_captions(page, result, draw(page, result))
         if path is not None:
-            with replacing(path) as draft:
+            with replacing(path, origin_of(result.raw)) as draft:
                 page.savefig(draft, dpi=300)
     return page
