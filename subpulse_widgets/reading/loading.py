@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from ..core.arguments import plain_arguments
 from ..core.errors import DataError
+from ..core.inputs import remember_inputs
 from ..core.limits import MAX_SAMPLES, check_size
 from ..core.progress import Progress
 from .assembly import assemble, fold_series
@@ -101,6 +102,7 @@ def load(
     paths = find_files(source)
     parts = _read_files(paths, options, progress)
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
+    remember_inputs(name, paths)
     with _blaming(name):
         return assemble(parts, paths, options).assign_attrs(file=name)
 
