@@ -40,9 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from .rows import check_options
 
-        options = {name: value for name, value in vars(command).items() if name in OPTIONS} | dict(
-            command.set
-        )
+        options = {name: value for name, value in vars(command).items() if name in OPTIONS}
+        options |= dict(command.set)
         try:
             check_options(options)
         except ValueError as error:

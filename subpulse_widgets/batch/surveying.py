@@ -13,21 +13,21 @@ from tqdm.auto import tqdm
 
 from ..core.checks import whole_number
 from ..core.errors import DataError
+from ..core.inputs import PathName
 from ..output.export import write_csv
 from ..output.netcdf_parts import plain
 from ..reading.loading import find_files
 from .jobs import PRODUCTS, Job
 from .rows import Row, as_table, check_options
 
-PathLike = str | os.PathLike[str]
 TABLE_NAME = "survey.csv"
 
 
 def survey(
-    paths: PathLike | Iterable[PathLike] | Mapping[PathLike, Mapping[str, Any]],
+    paths: PathName | Iterable[PathName] | Mapping[PathName, Mapping[str, Any]],
     client: Any = None,
     *,
-    output: PathLike | None = None,
+    output: PathName | None = None,
     save: bool = False,
     figures: bool = False,
     workers: int | None = None,

@@ -55,7 +55,6 @@ class FitModel:
         self._angles = swing.angle if swing else np.empty(0)
         ramp = points.longitude @ self._whiten
         self._mean_slope = self._phases @ ramp / (ramp @ ramp)
-        self.centre = float(np.average(points.longitude, weights=points.error**-2))
 
     def minimise(
         self,
@@ -119,7 +118,7 @@ class FitModel:
     def _first_guess(self, low: Floats, high: Floats) -> Floats:
         """The middle of each box, with the beta that gives the measured slope where N is fixed."""
         guess = (low + high) / 2
-        guess[:, FIDUCIAL] = self.centre
+        guess[:, FIDUCIAL] = np.average(self.points.longitude, weights=self.points.error**-2)
         alpha, sign = np.radians(guess[:, ALPHA]), np.sign(guess[:, BETA])
         azimuth_slope = self._mean_slope / guess[:, SPARKS]
         beta = sign * np.degrees(np.arctan2(np.sin(alpha), azimuth_slope - sign * np.cos(alpha)))

@@ -14,12 +14,13 @@ from scipy import fft
 
 from ..core.checks import finite_number, one_of, positive_number, whole_number
 from ..core.errors import DataError
+from ..core.limits import MAX_SAMPLES
 from ..core.numerics import peak_frequency
 from ..core.stack import bin_width_of, pulse_stack
+from .box_solver import Floats
 from .geometry import Geometry, check_geometry, signed_p3, swept_azimuth, wrap_degrees
 
 TRUTH_ATTRIBUTE = "simulation"
-MOST_SAMPLES = 2 * 10**9
 _BLOCK_SAMPLES = 2**16
 _SIZES = {  # Beyond these, single precision loses the phase or overflows.
     "sparks": (1, 1000),
@@ -93,8 +94,8 @@ class Carousel:
             object.__setattr__(self, name, value)
         if self.bins > self.bins_per_turn:
             raise ValueError(f"bins ({self.bins}) cannot exceed bins_per_turn ({self.bins_per_turn}).")
-        if self.pulses * self.bins > MOST_SAMPLES:
-            raise ValueError(f"{self.pulses} pulses of {self.bins} bins exceed {MOST_SAMPLES:.0e} samples.")
+        if self.pulses * self.bins > MAX_SAMPLES:
+            raise ValueError(f"{self.pulses} pulses of {self.bins} bins exceed {MAX_SAMPLES:.0e} samples.")
 
     @property
     def alias(self) -> int:
@@ -240,9 +241,7 @@ def true_envelopes(
     )
 
 
-def _rotation(
-    model: Carousel, seed: int
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
+def _rotation(model: Carousel, seed: int) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """For each pulse: the sparks that have passed, the sparks passing a period, and whether it shines."""
     speed = np.ones(model.pulses)
     advance = np.ones(model.pulses)  # The mean speed from each pulse to the next.
@@ -261,7 +260,7 @@ def _rotation(
     return np.cumsum(steps) - steps, rate * speed, shining
 
 
-def _jitter(model: Carousel, seed: int) -> NDArray[np.float64]:
+def _jitter(model: Carousel, seed: int) -> Floats:
     """Slow random departures of the drift rate, with a mean of zero."""
     if not model.jitter or model.pulses < 2:
         return np.zeros(model.pulses)
@@ -273,7 +272,7 @@ def _jitter(model: Carousel, seed: int) -> NDArray[np.float64]:
     return model.jitter * wander / np.abs(wander).max()
 
 
-def _sight_line(model: Carousel, longitude: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]:
+def _sight_line(model: Carousel, longitude: Floats) -> tuple[Floats, ...]:
     """For each longitude: the window, the sparks crossed, and the delay from the fiducial point (periods)."""
     offset = wrap_degrees(longitude - model.fiducial)
     window = np.exp(-0.5 * (offset / model.window_width) ** 2)

@@ -8,9 +8,10 @@ from ...core.atomic import replacing
 from ...core.checks import one_of
 from ...core.inputs import PathName, origin_of
 from ...pipeline.stages import Stages
-from .drawing import STYLE, Page, add_captions
+from .drawing import Page, add_captions
 from .envelopes import draw_envelopes
 from .products import draw_energies, draw_fold, draw_sliding
+from .style import STYLE
 from .summary import draw_summary
 
 __all__ = ["FORMATS", "KINDS", "plot"]

@@ -1,4 +1,4 @@
-"""The style and the pieces that all figures share."""
+"""The pieces that all figures share."""
 
 import io
 import textwrap
@@ -13,33 +13,7 @@ from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
 from ...pipeline.stages import Stages
-
-WIDTH = 7.2
-# Curves with more points than this become bitmaps within a PDF or SVG, which keeps the file small.
-MOST_VECTOR_POINTS = 5000
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#8c8c8c"
-LONGITUDE = "Pulse longitude (deg)"
-PULSE = "Pulse number"
-NU_T = "$P_1/P_3$ (cycles per period)"
-NU_L = "$P_1/P_2$ (cycles per period)"
-STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.titlelocation": "left",
-    "axes.xmargin": 0,
-    "axes.formatter.use_mathtext": True,
-    "axes.formatter.limits": (-3, 6),
-    "axes.grid": False,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "legend.fontsize": 7,
-    "legend.frameon": False,
-    "legend.handlelength": 1.2,
-    "legend.columnspacing": 1.0,
-    "lines.linewidth": 0.9,
-    "text.usetex": False,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-}
+from .style import GREY, MOST_VECTOR_POINTS
 
 
 class Page(Figure):
@@ -62,17 +36,13 @@ def add_captions(page: Page, result: Stages, notes: list[str]) -> None:
         page.supxlabel(_wrapped(warnings, 150), x=0.01, ha="left", fontsize=6, parse_math=False)
 
 
-def draw_image(axes: Axes, image: xr.DataArray, low: float, high: float, **style: Any) -> AxesImage:
+def draw_image(axes: Axes, image: xr.DataArray, low: float, high: float) -> AxesImage:
     """An array over (y, x), each cell centred on its coordinates."""
     extent = []
     for dimension in reversed(image.dims):
         centres = image[dimension].values
         half = (centres[-1] - centres[0]) / (centres.size - 1) / 2 if centres.size > 1 else 0.5
         extent += [centres[0] - half, centres[-1] + half]
-    style = {
-        "cmap": "viridis",
-        "interpolation": "antialiased" if max(image.shape) > 600 else "nearest",
-    } | style
     left, right, bottom, top = extent
     return axes.imshow(
         image.values,
@@ -81,7 +51,8 @@ def draw_image(axes: Axes, image: xr.DataArray, low: float, high: float, **style
         extent=(left, right, bottom, top),
         vmin=low,
         vmax=high if high > low else low + 1,
-        **style,
+        cmap="viridis",
+        interpolation="antialiased" if max(image.shape) > 600 else "nearest",
     )
 
 

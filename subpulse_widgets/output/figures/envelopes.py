@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from ...core.stack import flagged_pulses, notes_of
 from ...fourier.bias import drift_amplitude
 from ...pipeline.stages import Stages
-from .drawing import BLUE, GREY, LONGITUDE, PULSE, WIDTH, Page, draw_band, draw_points, legend_above
+from .drawing import Page, draw_band, draw_points, legend_above
+from .style import BLUE, GREY, LONGITUDE, PULSE, WIDTH
 
 _LEAST_SIGMAS = 3
 

@@ -7,23 +7,8 @@ import numpy as np
 from ...core.stack import notes_of
 from ...pipeline.stages import Stages
 from ..views import both_folds, describe_nulls, energy_view, nu_l_reach, nu_t_reach, power_ceiling, track_line
-from .drawing import (
-    BLUE,
-    GREY,
-    LONGITUDE,
-    MOST_VECTOR_POINTS,
-    NU_L,
-    NU_T,
-    ORANGE,
-    PULSE,
-    WIDTH,
-    Page,
-    add_colour_bar,
-    draw_image,
-    draw_points,
-    legend_above,
-    say,
-)
+from .drawing import Page, add_colour_bar, draw_image, draw_points, legend_above, say
+from .style import BLUE, GREY, LONGITUDE, MOST_VECTOR_POINTS, NU_L, NU_T, ORANGE, PULSE, WIDTH
 
 
 def draw_fold(page: Page, result: Stages) -> list[str]:

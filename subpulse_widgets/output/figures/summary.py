@@ -10,20 +10,8 @@ from ...core.stack import flagged_pulses, notes_of
 from ...pipeline.stages import Stages
 from ...preparation.window import window_of
 from ..views import around_pulse, nu_l_reach, power_ceiling, significant_modulation
-from .drawing import (
-    BLUE,
-    GREY,
-    LONGITUDE,
-    NU_L,
-    NU_T,
-    ORANGE,
-    PULSE,
-    WIDTH,
-    Page,
-    add_colour_bar,
-    draw_image,
-    draw_points,
-)
+from .drawing import Page, add_colour_bar, draw_image, draw_points
+from .style import BLUE, GREY, LONGITUDE, NU_L, NU_T, ORANGE, PULSE, WIDTH
 
 _LAYOUT: Any = [
     ["profile", "index", "across", "."],
