@@ -21,8 +21,8 @@ KILLED = (
     "The worker died each time it analysed this file, most likely for lack of memory. "
     "Try fewer workers, or the file alone with analyse()."
 )
-_MOST_FILES_A_TASK = 10
-_FEWEST_TASKS_A_WORKER = 50
+_MOST_FILES_A_TASK = 10  # by then the scheduler's share is a hundredth
+_FEWEST_TASKS_A_WORKER = 50  # so that all workers finish at about the same time
 # Scheduler and workers run a web server even with no dashboard, so that too is bound to loopback.
 _PRIVATE = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _LOCAL_CONFIG = {

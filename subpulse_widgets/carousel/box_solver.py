@@ -10,8 +10,12 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-_DIFFERENCE = 1e-6
-_MOST_ITERATIONS = 60
+_DIFFERENCE = 1e-6  # the step for derivatives: far above rounding, far below any curvature
+_MOST_ITERATIONS = 60  # only a guard against a box that never settles
+_LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e4  # from a pure Gauss-Newton step to one too short to matter
+_EASE, _STIFFEN = 0.2, 10  # the damping's change after a good step and a bad one
+_SETTLED, _SETTLED_SHARE = 1e-3, 1e-4  # gains in chi-square, and shares of it, that move no contour
+_HOPELESS, _HOPELESS_SHARE = 100, 0.02  # a box this far above twice the best needs little precision
 
 
 def minimise_in_boxes(
@@ -26,7 +30,7 @@ def minimise_in_boxes(
     rows = np.arange(len(point))
     residual = residuals(point, rows)
     chi2 = np.sum(residual**2, axis=1)
-    damping = np.full(rows.size, 1e-6)
+    damping = np.full(rows.size, _LEAST_DAMPING)
     free = np.flatnonzero((high > low).any(axis=0))
     nudges = _DIFFERENCE * np.eye(point.shape[1])[free]
     for _ in range(_MOST_ITERATIONS if free.size else 0):
@@ -41,10 +45,10 @@ def minimise_in_boxes(
         moved = rows[better]
         point[moved], residual[moved] = here[better], trial[better]
         chi2[moved] -= gain[better]
-        damping[rows] *= np.where(better, 0.2, 10)
-        # A box far worse than the best needs no precision.
-        tolerance = 1e-3 + 1e-4 * chi2[rows] + 0.02 * np.maximum(chi2[rows] - 2 * chi2.min() - 100, 0)
-        rows = rows[(np.abs(gain) > tolerance) & (damping[rows] < 1e4)]
+        damping[rows] *= np.where(better, _EASE, _STIFFEN)
+        excess = np.maximum(chi2[rows] - 2 * chi2.min() - _HOPELESS, 0)
+        tolerance = _SETTLED + _SETTLED_SHARE * chi2[rows] + _HOPELESS_SHARE * excess
+        rows = rows[(np.abs(gain) > tolerance) & (damping[rows] < _MOST_DAMPING)]
         if not rows.size:
             break
     return point, chi2

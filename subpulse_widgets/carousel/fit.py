@@ -22,8 +22,13 @@ from .phase_points import phase_points
 Choice = float | tuple[float, float] | None
 
 _POSSIBLE = {"alpha": (0.01, 179.99), "beta": (-90, 90), "fiducial": (-720, 720), "sparks": (1, 1000)}
-_MISFIT_BELOW = 0.01
-_MOCK_FITS = 400
+_MISFIT_BELOW = 0.01  # A true carousel is then rejected once in a hundred fits.
+_MOCK_FITS = 400  # Twenty of them lie beyond the 95% threshold, which is enough to place it.
+_FEWEST_SPARE_POINTS = 4  # One for each parameter.
+_STARTS = 8  # The best whole N from which the free fit starts, since the valley has several minima.
+_ZOOMS, _ZOOM_GAIN = 3, 3  # The map is drawn at most so often, and again only if so many times finer.
+_MAP_MARGIN = 4  # In 95% thresholds of chi-square, which shows twice the width of the region.
+_UNCONSTRAINED = 0.75  # Excluding less than a quarter of a range says more of its ends than of the pulsar.
 _FEWEST_MODES = 30  # An envelope smoothed harder than this has lost its curvature.
 _ONE_PARAMETER_95 = float(special.chdtri(1, 0.05))
 
@@ -49,7 +54,7 @@ def fit_geometry(
     spare_points = points.run.size - np.unique(points.run).size - points.ripples.shape[1]
     shared = bins_per_mode(envelopes)
     straightened = shared > 1 and envelopes.sizes["longitude"] / shared < _FEWEST_MODES
-    if spare_points < 4 or straightened:
+    if spare_points < _FEWEST_SPARE_POINTS or straightened:
         raise DataError(
             "The sub-pulse phase is measurable at too few longitudes to fit a geometry. The drift is too "
             "weak, or the chosen peak or on-pulse window misses it."
@@ -91,7 +96,7 @@ class GeometryFit:
         self._whole_trials, self._whole_chi2 = self._for_each_whole_n(limits[ALPHA])
         if not np.isfinite(self._whole_chi2).any():
             raise ValueError("No geometry within these limits has alpha + beta between 0 and 180 degrees.")
-        starts = self._whole_trials[np.argsort(self._whole_chi2)[:8]]
+        starts = self._whole_trials[np.argsort(self._whole_chi2)[:_STARTS]]
         trials, chi2 = model.minimise(*self._boxes_round(starts), starts)
         trials, chi2 = np.vstack([trials, self._whole_trials]), np.concatenate([chi2, self._whole_chi2])
         self._best, self.chi2 = trials[chi2.argmin()], float(chi2.min())
@@ -136,14 +141,14 @@ class GeometryFit:
         """
         spans = self._limits[:2]
         counts = (90, 80) if np.all(np.diff(spans)) else (720, 720)
-        for _ in range(3):
+        for _ in range(_ZOOMS):
             edges = [_edges(span, count) for span, count in zip(spans, counts, strict=True)]
             trials, chi2 = self._model.minimise(*self._cells(*edges))
             rise = self._rise(chi2).reshape(edges[BETA].size - 1, -1)
-            near = rise <= rise.min() + 4 * self.threshold()
+            near = rise <= rise.min() + _MAP_MARGIN * self.threshold()
             found = [_intervals(edges[axis], near.any(axis=axis)) for axis in (ALPHA, BETA)]
             closer = np.array([(intervals[0][0], intervals[-1][1]) for intervals in found])
-            if not np.any(np.diff(closer) < np.diff(spans) / 3):
+            if not np.any(np.diff(closer) < np.diff(spans) / _ZOOM_GAIN):
                 break
             spans = closer
         dims = ("beta", "alpha")
@@ -182,7 +187,7 @@ class GeometryFit:
         return tuple(
             name
             for name, (low, high) in zip(PARAMETERS, self._limits, strict=True)
-            if sum(last - first for first, last in self.allowed[name]) > 0.75 * (high - low)
+            if sum(last - first for first, last in self.allowed[name]) > _UNCONSTRAINED * (high - low)
         )
 
     def summary(self) -> str:

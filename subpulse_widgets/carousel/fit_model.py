@@ -17,7 +17,7 @@ from .phase_points import PhasePoints
 
 PARAMETERS = ("alpha", "beta", "fiducial", "sparks")
 ALPHA, BETA, FIDUCIAL, SPARKS = range(4)
-SMALLEST_BETA = 0.01
+SMALLEST_BETA = 0.01  # degrees; azimuth is undefined at 0
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,13 @@ from scipy import linalg
 from ..core.numerics import peak_frequency
 from ..fourier.rates import bins_per_mode
 
-_MOST_POINTS = 32
-_FEWEST_POINTS_ACROSS = 14
+_FEWEST_POINTS_ACROSS, _MOST_POINTS = 14, 32  # Fewer miss the curvature, and more only slow the fit.
 _WANTED_PEAK_SIGNAL = 15  # Signal to noise of the best point; the faint edges hold the curvature.
-_LEAST_SIGNAL = 3.5
+_LEAST_SIGNAL = 3.5  # Below this, errors of phase are far from Gaussian.
+_LONGEST_STEP = 2  # Whole turns can be counted across one missing group, but no more.
+_TRACK_DEGREE = 4  # A polynomial that follows the S-shaped track and a lopsided window.
+_SMOOTHED_PARTS = 64  # Smoothing over such a part of the window tames noise and keeps the peak.
+_EXTENT = 3.4  # Turns the equivalent width of a Gaussian's power into six standard deviations.
 # The filter itself distorts an envelope by about this share of its peak, however low the noise.
 _ERROR_FLOOR = 0.004
 
@@ -62,7 +65,7 @@ def phase_points(envelopes: xr.Dataset) -> PhasePoints:
     mean = group_means(level)
     error = np.maximum(np.sqrt(group_means(variance) / sizes), _ERROR_FLOOR * np.abs(mean).max())
     kept = np.flatnonzero(np.abs(mean) > _LEAST_SIGNAL * error)
-    run = np.cumsum(np.diff(kept, prepend=kept[:1]) > 2, dtype=np.intp)
+    run = np.cumsum(np.diff(kept, prepend=kept[:1]) > _LONGEST_STEP, dtype=np.intp)
     has_company = np.bincount(run)[run] > 1
     kept, run = kept[has_company], run[has_company]
     share = (level * np.repeat(mean, sizes).conj()).real
@@ -70,10 +73,10 @@ def phase_points(envelopes: xr.Dataset) -> PhasePoints:
     phase = np.unwrap(np.angle(mean[kept]))
     phase_error = error[kept] / np.abs(mean[kept])
     for members in (run == label for label in np.unique(run)):
-        if members.sum() > 5:
+        if members.sum() > _TRACK_DEGREE + 1:
             # A mean over a curved track lies off the track, by as much as it does for a smooth copy.
             track = np.polynomial.Polynomial.fit(
-                centre[members], phase[members], 4, w=1 / phase_error[members]
+                centre[members], phase[members], _TRACK_DEGREE, w=1 / phase_error[members]
             )
             bent = group_means(share * track(longitude))[kept] / group_means(share)[kept] - track(centre)
             phase -= np.where(members, bent, 0)
@@ -90,11 +93,10 @@ def phase_points(envelopes: xr.Dataset) -> PhasePoints:
 
 def _group_size(envelope: NDArray[np.complex128], variance: NDArray[np.float64]) -> int:
     """Bins to a group: enough for a firm phase, and few enough to follow the pulse."""
-    reach = max(1, envelope.size // 64)
+    reach = max(1, envelope.size // _SMOOTHED_PARTS)
     power = np.abs(np.convolve(envelope, np.ones(reach) / reach, "same")) ** 2 - 2 * variance / reach
     if power.max() <= 0:
         return envelope.size
-    # About six standard deviations of a Gaussian pulse.
-    extent = np.clip(3.4 * power.sum() / power.max(), 1, envelope.size)
+    extent = np.clip(_EXTENT * power.sum() / power.max(), 1, envelope.size)
     for_signal = _WANTED_PEAK_SIGNAL**2 * variance[power.argmax()] / power.max()
     return int(np.ceil(np.clip(for_signal, extent / _MOST_POINTS, extent / _FEWEST_POINTS_ACROSS)))

@@ -13,8 +13,9 @@ from ..preparation.prepared import ensure_prepared
 from ..preparation.window import on_pulse_slice
 from .geometry import Geometry, cap_position
 
-_AZIMUTH_STEPS = 720
-_MOST_TRACK_POINTS = 1024
+_AZIMUTH_STEPS = 720  # half a degree, under a pixel at the rim of the default map
+_MOST_TRACK_POINTS = 1024  # bounds the memory, which is this times the steps
+_WIDTH_IN_RADII = 2.05  # a little over the diameter, so that the rim stays inside
 
 
 def polar_map(
@@ -55,7 +56,7 @@ def polar_map(
     counts = np.repeat(counts[turned], track.size)
 
     colatitude = geometry.colatitude(track).astype(np.float32)
-    pixel = 2.05 * float(colatitude.max()) / pixels
+    pixel = _WIDTH_IN_RADII * float(colatitude.max()) / pixels
     column, row = ((pixels / 2 + part).astype(np.intp) for part in cap_position(azimuth, colatitude / pixel))
     intensity = _means((row * pixels + column).ravel(), totals, counts, pixels**2).reshape(pixels, pixels)
     ring = _means(np.rint(azimuth).astype(np.intp).ravel() % 360, totals, counts, 360)

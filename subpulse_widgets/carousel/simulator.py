@@ -21,7 +21,9 @@ from .box_solver import Floats
 from .geometry import Geometry, check_geometry, signed_p3, swept_azimuth, wrap_degrees
 
 TRUTH_ATTRIBUTE = "simulation"
-_BLOCK_SAMPLES = 2**16
+_BLOCK_SAMPLES = 2**16  # A block this small stays in the processor's cache.
+_SPARK_REACH = 6  # Standard deviations, beyond which a spark is lost in single precision.
+_E_FOLDS = 40  # A decay by so many is lost in double precision.
 _SIZES = {  # Beyond these, single precision loses the phase or overflows.
     "sparks": (1, 1000),
     "p3": (1e-3, 1e9),
@@ -246,7 +248,7 @@ def _rotation(model: Carousel, seed: int) -> tuple[Floats, Floats, NDArray[np.bo
     speed = np.ones(model.pulses)
     advance = np.ones(model.pulses)  # The mean speed from each pulse to the next.
     shining = np.ones(model.pulses, dtype=bool)
-    since_null = np.arange(min(model.pulses, math.ceil(40 * model.recovery)))
+    since_null = np.arange(min(model.pulses, math.ceil(_E_FOLDS * model.recovery)))
     lag = np.exp(-since_null / model.recovery) if model.recovery else since_null
     mean_lag = -model.recovery * math.expm1(-1 / model.recovery) * lag if model.recovery else lag
     for first, length in model.nulls:
@@ -291,7 +293,7 @@ def _add_emission(values: NDArray[np.float32], model: Carousel, seed: int, longi
     in_double = window[columns], swept[columns], delay[columns], turned % model.sparks, rate
     in_single: list[NDArray] = [series.astype(np.float32) for series in in_double]
     window, swept, delay, turned, rate = in_single
-    neighbours = math.ceil(6 * model.spark_width - 0.5)
+    neighbours = math.ceil(_SPARK_REACH * model.spark_width - 0.5)
     rows = max(1, _BLOCK_SAMPLES // window.size)
     for first in range(0, model.pulses, rows):
         block = slice(first, first + rows)
@@ -300,7 +302,7 @@ def _add_emission(values: NDArray[np.float32], model: Carousel, seed: int, longi
         flux = np.zeros_like(phase)
         for neighbour in range(-neighbours, neighbours + 1):
             exponent = (from_nearest + neighbour) ** 2 * (-0.5 / model.spark_width**2)
-            flux += np.exp(np.maximum(exponent, -40))  # The floor avoids slow subnormal numbers.
+            flux += np.exp(np.maximum(exponent, -_E_FOLDS))  # The floor avoids slow subnormal numbers.
         if model.variation:
             flux *= 1 + model.variation * np.sin(phase * (2 * math.pi / model.sparks))
         values[block, columns] += flux * window * shining[block, None]

@@ -12,32 +12,41 @@ from ..detection.drift import Drift
 from ..pipeline.stages import Stages
 from ..preparation.window import on_pulse_slice
 
-_MOST_CLASSES = 60
+_MARGIN_PARTS = 8  # an eighth of the window on each side shows that the pulse has ended
+_NU_L_REACH, _LEAST_NU_L_BINS = 3, 8  # in the drift's own nu_l, to show its second harmonic; and in bins
+_NU_T_REACH, _LEAST_NU_T = 4, 0.15  # in the drift's own nu_t, to show faster modes; and in cycles a period
+_FEATURE_SHARE = 0.25  # of its frequency, within which a wandering feature has its peak
+_FIRM_MEAN = 3  # sigmas; dividing by a less certain mean could flip the energies' sign
+_FEWEST_CLASSES, _MOST_CLASSES = 10, 60  # enough to show nulls apart, and few enough to see each
 
 
 def around_pulse(labelled: Any) -> Any:
     """The on-pulse longitudes of an array or dataset, with a margin on each side."""
     on = on_pulse_slice(labelled)
-    margin = 1 + (on.stop - on.start) // 8
+    margin = 1 + (on.stop - on.start) // _MARGIN_PARTS
     return labelled.isel(longitude=slice(max(0, on.start - margin), on.stop + margin))
 
 
 def nu_l_reach(result: Stages, nu_l: xr.DataArray) -> tuple[float, float]:
     """A range of nu_l round zero that holds the drift with room to spare."""
     step = float(nu_l[1] - nu_l[0])
-    reach = max(3 * abs(result.drift.nu_l) * (result.drift.kind == "drift"), 8 * step)
+    reach = max(
+        _NU_L_REACH * abs(result.drift.nu_l) * (result.drift.kind == "drift"), _LEAST_NU_L_BINS * step
+    )
     return max(-reach, float(nu_l[0]) - step / 2), min(reach, float(nu_l[-1]) + step / 2)
 
 
 def nu_t_reach(drift: Drift) -> tuple[float, float]:
     """A range of nu_t in which changes of the drift's P3 can be seen."""
-    return 0.0, 0.5 if drift.kind == "none" else float(np.clip(4 * abs(drift.nu_t), 0.15, 0.5))
+    return 0.0, 0.5 if drift.kind == "none" else float(
+        np.clip(_NU_T_REACH * abs(drift.nu_t), _LEAST_NU_T, 0.5)
+    )
 
 
 def power_ceiling(power: xr.DataArray, drift: Drift) -> float:
     """The top of a spectrum's colour bar: the feature's height, so that slow changes do not outshine it."""
     if drift.kind != "none":
-        reach = max(abs(drift.nu_t) / 4, float(power["nu_t"][1]))
+        reach = max(_FEATURE_SHARE * abs(drift.nu_t), float(power["nu_t"][1]))
         power = power.sel(nu_t=slice(abs(drift.nu_t) - reach, abs(drift.nu_t) + reach))
     return float(power.max())
 
@@ -84,13 +93,15 @@ def energy_view(energies: xr.Dataset) -> EnergyView:
     """Energies over the mean on-pulse energy, unless noise leaves that mean in doubt."""
     on, off = energies["on"].values, energies["off"].values
     mean, count = np.nanmean(on), np.isfinite(on).sum()
-    relative = mean > 3 * np.nanstd(on) / np.sqrt(count)
+    relative = mean > _FIRM_MEAN * np.nanstd(on) / np.sqrt(count)
     if relative:
         on, off = on / mean, off / mean
     both = np.concatenate([on, off])
     # A few giant pulses would squeeze all the others into one class, so the classes stop short of them.
     low, high = np.nanpercentile(both, [0.1, 99.7])
-    edges = np.histogram_bin_edges([low, high], int(np.clip(2 * np.sqrt(count), 10, _MOST_CLASSES)))
+    edges = np.histogram_bin_edges(
+        [low, high], int(np.clip(2 * np.sqrt(count), _FEWEST_CLASSES, _MOST_CLASSES))
+    )
     counts = (np.histogram(energy, edges)[0] for energy in (on, off))
     return EnergyView(on, off, "mean = 1" if relative else "data units", edges, *counts)
 

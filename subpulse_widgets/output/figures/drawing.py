@@ -13,7 +13,7 @@ from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
 from ...pipeline.stages import Stages
-from .style import GREY, MOST_VECTOR_POINTS
+from .style import GREY, MOST_SHARP_CELLS, MOST_VECTOR_POINTS
 
 
 class Page(Figure):
@@ -52,7 +52,7 @@ def draw_image(axes: Axes, image: xr.DataArray, low: float, high: float) -> Axes
         vmin=low,
         vmax=high if high > low else low + 1,
         cmap="viridis",
-        interpolation="antialiased" if max(image.shape) > 600 else "nearest",
+        interpolation="antialiased" if max(image.shape) > MOST_SHARP_CELLS else "nearest",
     )
 
 

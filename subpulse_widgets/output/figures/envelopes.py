@@ -10,7 +10,7 @@ from ...pipeline.stages import Stages
 from .drawing import Page, draw_band, draw_points, legend_above
 from .style import BLUE, GREY, LONGITUDE, PULSE, WIDTH
 
-_LEAST_SIGMAS = 3
+_LEAST_SIGMAS, _LEAST_SHARE = 3, 0.01  # a fainter envelope has the phase of the noise, or of leakage
 
 
 def draw_envelopes(page: Page, result: Stages) -> list[str]:
@@ -50,7 +50,7 @@ def _draw_phase(
 ) -> None:
     """The unwrapped phase, wherever the amplitude is high enough for it to mean something."""
     size = np.abs(envelope)
-    shown = size > np.maximum(_LEAST_SIGMAS * error, 0.01 * size.max())
+    shown = size > np.maximum(_LEAST_SIGMAS * error, _LEAST_SHARE * size.max())
     phase, phase_err = np.full((2, x.size), np.nan)
     if shown.any():
         phase[shown] = np.degrees(np.unwrap(np.angle(envelope[shown])))

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-WIDTH = 7.2
+WIDTH = 7.2  # inches, two columns of a journal
+MOST_SHARP_CELLS = 600  # more cells than a panel has pixels must be averaged, or rows would vanish
 # Curves with more points than this become bitmaps within a PDF or SVG, which keeps the file small.
 MOST_VECTOR_POINTS = 5000
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#8c8c8c"

@@ -13,6 +13,7 @@ from ..views import around_pulse, nu_l_reach, power_ceiling, significant_modulat
 from .drawing import Page, add_colour_bar, draw_image, draw_points
 from .style import BLUE, GREY, LONGITUDE, NU_L, NU_T, ORANGE, PULSE, WIDTH
 
+_BANDS_SHOWN, _FEWEST_PULSES, _MOST_PULSES = 10, 60, 300  # a pattern to see, in rows that print apart
 _LAYOUT: Any = [
     ["profile", "index", "across", "."],
     ["stack", "lrfs", "twodfs", "along"],
@@ -87,7 +88,8 @@ def _draw_pulses(axes: Axes, bar: Axes, result: Stages) -> None:
     """As many pulses as show the drift bands, from where the modulation is strongest."""
     stack = around_pulse(result.stack)
     flagged = flagged_pulses(stack)
-    count = min(flagged.size, int(np.clip(10 / max(abs(result.drift.nu_t), 1e-3), 60, 300)))
+    wanted = _BANDS_SHOWN / max(abs(result.drift.nu_t), 1e-3)
+    count = min(flagged.size, int(np.clip(wanted, _FEWEST_PULSES, _MOST_PULSES)))
     strength = 1.0 * ~flagged
     if result.drift.kind != "none":
         strength *= np.minimum(np.abs(result.envelopes["time_envelope"].values), 2)
