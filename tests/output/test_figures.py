@@ -1,4 +1,5 @@
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor, wait
 from xml.etree import ElementTree
 
 import matplotlib
@@ -84,6 +85,23 @@ def test_a_long_observation_makes_a_small_file(tmp_path):
     stack = sw.simulate(sw.Carousel(pulses=20000, bins=32, bins_per_turn=256), noise=0.3, seed=1)
     sw.analyse(stack).plot("energies", tmp_path / "long.svg")
     assert (tmp_path / "long.svg").stat().st_size < 1e6
+
+
+def test_threads_draw_the_same_figure_and_never_touch_the_global_style(result, tmp_path):
+    result.plot("energies", tmp_path / "alone.png")
+    before, paths = dict(matplotlib.rcParams), [tmp_path / f"{number}.png" for number in range(3)]
+    with ThreadPoolExecutor(3) as pool:
+        drawings = [pool.submit(result.plot, "energies", path) for path in paths]
+        while wait(drawings, timeout=0.02).not_done:
+            assert dict(matplotlib.rcParams) == before
+    assert {path.read_bytes() for path in paths} == {(tmp_path / "alone.png").read_bytes()}
+
+
+def test_a_pdf_has_truetype_fonts_and_needs_no_latex_whatever_the_user_prefers(result, tmp_path):
+    with matplotlib.rc_context({"text.usetex": True, "pdf.fonttype": 3, "font.size": 30}):
+        figure = result.plot("sliding", tmp_path / "figure.pdf")
+    assert b"/Type3" not in (tmp_path / "figure.pdf").read_bytes()
+    assert figure.axes[0].yaxis.label.get_fontsize() == 8
 
 
 def test_a_notebook_gets_one_picture(result):

@@ -1,8 +1,7 @@
 """Publication figures of an analysis, drawn by matplotlib with no browser and no pyplot."""
 
 from pathlib import Path
-
-import matplotlib
+from typing import Literal, get_args
 
 from ...core.atomic import replacing
 from ...core.checks import one_of
@@ -11,11 +10,12 @@ from ...pipeline.stages import Stages
 from .drawing import Page, add_captions
 from .envelopes import draw_envelopes
 from .products import draw_energies, draw_fold, draw_sliding
-from .style import STYLE
+from .style import style_panels, without_latex
 from .summary import draw_summary
 
 __all__ = ["FORMATS", "KINDS", "plot"]
 
+FigureKind = Literal["summary", "envelopes", "fold", "sliding", "energies"]
 _DRAWINGS = {
     "summary": draw_summary,
     "envelopes": draw_envelopes,
@@ -23,7 +23,7 @@ _DRAWINGS = {
     "sliding": draw_sliding,
     "energies": draw_energies,
 }
-KINDS = tuple(_DRAWINGS)
+KINDS: tuple[FigureKind, ...] = get_args(FigureKind)
 FORMATS = ("pdf", "svg", "png")
 
 
@@ -36,10 +36,11 @@ def plot(result: Stages, kind: str = "summary", path: PathName | None = None) ->
     draw = _DRAWINGS[one_of("kind", kind, KINDS)]
     if path is not None:
         one_of("The figure's file extension", Path(path).suffix.lower().removeprefix("."), FORMATS)
-    with matplotlib.rc_context(STYLE):
-        page = Page(layout="constrained")
-        add_captions(page, result, draw(page, result))
-        if path is not None:
-            with replacing(path, origin_of(result.raw)) as draft:
-                page.savefig(draft, dpi=300)
+    page = Page(layout="constrained")
+    add_captions(page, result, draw(page, result))
+    style_panels(page)
+    without_latex(page)
+    if path is not None:
+        with replacing(path, origin_of(result.raw)) as draft:
+            page.savefig(draft, dpi=300)
     return page

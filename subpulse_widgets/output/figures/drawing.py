@@ -2,9 +2,11 @@
 
 import io
 import textwrap
+import threading
 from pathlib import PurePath
 from typing import Any
 
+import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -13,11 +15,27 @@ from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
 from ...pipeline.stages import Stages
-from .style import GREY, MOST_SHARP_CELLS, MOST_VECTOR_POINTS
+from .style import GREY, LINE, MOST_SHARP_CELLS, MOST_VECTOR_POINTS, NOTE_TEXT, SMALL_TEXT, TEXT
+
+# matplotlib has one parser of formulae for all threads, so figures are drawn one at a time.
+_DRAWING = threading.RLock()
+_TRUETYPE = 42  # journals refuse the default, Type 3 fonts
 
 
 class Page(Figure):
     """A figure that a notebook shows even when pyplot has never been imported."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Save as any figure does, safely from any thread, and with TrueType fonts in a PDF."""
+        with _DRAWING:
+            if not str(options.get("format") or fname).lower().endswith("pdf"):
+                return super().savefig(fname, **options)
+            # No argument sets this, and only the writer of PDF reads it.
+            fonts, matplotlib.rcParams["pdf.fonttype"] = matplotlib.rcParams["pdf.fonttype"], _TRUETYPE
+            try:
+                super().savefig(fname, **options)
+            finally:
+                matplotlib.rcParams["pdf.fonttype"] = fonts
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
@@ -31,9 +49,9 @@ def add_captions(page: Page, result: Stages, notes: list[str]) -> None:
     name = about.get("source") or PurePath(str(about.get("file", ""))).name
     verdict, colon, values = result.drift.describe().partition(": ")
     lines = [f"{name}. {verdict}{colon}" if name else verdict + colon, values]
-    page.suptitle(_wrapped([line for line in lines if line], 115), fontsize=8, parse_math=False)
+    page.suptitle(_wrapped([line for line in lines if line], 115), fontsize=TEXT, parse_math=False)
     if warnings := list(dict.fromkeys([*result.notes, *notes])):
-        page.supxlabel(_wrapped(warnings, 150), x=0.01, ha="left", fontsize=6, parse_math=False)
+        page.supxlabel(_wrapped(warnings, 150), x=0.01, ha="left", fontsize=NOTE_TEXT, parse_math=False)
 
 
 def draw_image(axes: Axes, image: xr.DataArray, low: float, high: float) -> AxesImage:
@@ -68,7 +86,7 @@ def draw_band(axes: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike, colour: 
     """A line with its one-sigma band."""
     style: dict[str, Any] = {"color": colour, "rasterized": np.size(x) > MOST_VECTOR_POINTS}
     axes.fill_between(x, np.subtract(y, error), np.add(y, error), alpha=0.25, linewidth=0, **style)
-    axes.plot(x, y, label=label, **style)
+    axes.plot(x, y, label=label, linewidth=LINE, **style)
 
 
 def draw_points(
@@ -80,7 +98,10 @@ def draw_points(
 
 def legend_above(axes: Axes, **style: Any) -> None:
     """A legend where it can hide no data."""
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, borderpad=0.2, **style)
+    style |= {"borderaxespad": 0, "borderpad": 0.2, "handlelength": 1.2, "columnspacing": 1.0}
+    axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize=SMALL_TEXT, frameon=False, **style
+    )
 
 
 def say(axes: Axes, message: str) -> None:

@@ -8,7 +8,7 @@ from ...core.stack import flagged_pulses, notes_of
 from ...fourier.bias import drift_amplitude
 from ...pipeline.stages import Stages
 from .drawing import Page, draw_band, draw_points, legend_above
-from .style import BLUE, GREY, LONGITUDE, PULSE, WIDTH
+from .style import BLUE, GREY, LINE, LONGITUDE, PULSE, WIDTH
 
 _LEAST_SIGMAS, _LEAST_SHARE = 3, 0.01  # a fainter envelope has the phase of the noise, or of leakage
 
@@ -20,7 +20,7 @@ def draw_envelopes(page: Page, result: Stages) -> list[str]:
     (across, along), (across_phase, along_phase) = page.subplots(2, 2, sharex="col", width_ratios=[2, 3])
 
     longitude, error = envelopes["longitude"].values, envelopes["longitude_envelope_err"].values
-    across.plot(longitude, envelopes["profile"], color=GREY, label="profile")
+    across.plot(longitude, envelopes["profile"], color=GREY, label="profile", linewidth=LINE)
     draw_band(across, longitude, drift_amplitude(envelopes), error, BLUE, "debiased")
     across.set(ylabel="Amplitude (data units)", title="Longitude envelope")
     legend_above(across)

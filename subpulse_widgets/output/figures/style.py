@@ -1,6 +1,10 @@
-"""The sizes, colours and labels that all figures share."""
+"""The sizes, colours and labels that all figures share.
 
-from typing import Any
+The style is set on each figure's own parts, because matplotlib's `rcParams` are shared by all threads.
+"""
+
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 WIDTH = 7.2  # inches, two columns of a journal
 MOST_SHARP_CELLS = 600  # more cells than a panel has pixels must be averaged, or rows would vanish
@@ -11,21 +15,28 @@ LONGITUDE = "Pulse longitude (deg)"
 PULSE = "Pulse number"
 NU_T = "$P_1/P_3$ (cycles per period)"
 NU_L = "$P_1/P_2$ (cycles per period)"
-STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.titlelocation": "left",
-    "axes.xmargin": 0,
-    "axes.formatter.use_mathtext": True,
-    "axes.formatter.limits": (-3, 6),
-    "axes.grid": False,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "legend.fontsize": 7,
-    "legend.frameon": False,
-    "legend.handlelength": 1.2,
-    "legend.columnspacing": 1.0,
-    "lines.linewidth": 0.9,
-    "text.usetex": False,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-}
+LINE = 0.9  # points, as are the sizes of text
+TEXT, SMALL_TEXT, NOTE_TEXT = 8, 7, 6
+_PLAIN_POWERS = (-3, 6)  # of ten; beyond them an axis gets a common factor
+
+
+def style_panels(figure: Figure) -> None:
+    """Give every panel and colour bar its type, ticks and margins."""
+    for axes in figure.axes:
+        axes.grid(False)
+        axes.set_xmargin(0)
+        axes.tick_params(labelsize=SMALL_TEXT)
+        axes.ticklabel_format(useMathText=True, scilimits=_PLAIN_POWERS)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.offsetText.set_fontsize(SMALL_TEXT)
+        for text in (axes.xaxis.label, axes.yaxis.label, *axes.texts):
+            text.set_fontsize(TEXT)
+        title = "".join(axes.get_title(place) for place in ("left", "center", "right"))
+        axes.set_title("")
+        axes.set_title(title, loc="left", fontsize=TEXT)
+
+
+def without_latex(figure: Figure) -> None:
+    """Names from files are not valid LaTeX, so the user's choice of it for their own figures is undone."""
+    for text in figure.findobj(Text):
+        text.set_usetex(False)

@@ -11,7 +11,7 @@ from ...pipeline.stages import Stages
 from ...preparation.window import window_of
 from ..views import around_pulse, nu_l_reach, power_ceiling, significant_modulation
 from .drawing import Page, add_colour_bar, draw_image, draw_points
-from .style import BLUE, GREY, LONGITUDE, NU_L, NU_T, ORANGE, PULSE, WIDTH
+from .style import BLUE, GREY, LINE, LONGITUDE, NU_L, NU_T, ORANGE, PULSE, WIDTH
 
 _BANDS_SHOWN, _FEWEST_PULSES, _MOST_PULSES = 10, 60, 300  # a pattern to see, in rows that print apart
 _LAYOUT: Any = [
@@ -56,7 +56,7 @@ def draw_summary(page: Page, result: Stages) -> list[str]:
 def _draw_profile(axes: Axes, spectra: xr.Dataset, window: tuple[float, float]) -> None:
     peak = float(abs(spectra["profile"]).max()) or 1.0
     shown = significant_modulation(spectra)
-    axes.plot(spectra["longitude"], spectra["profile"] / peak, color="black")
+    axes.plot(spectra["longitude"], spectra["profile"] / peak, color="black", linewidth=LINE)
     deviation, error = shown["standard_deviation"] / peak, shown["standard_deviation_err"] / peak
     draw_points(axes, spectra["longitude"], deviation, error, BLUE)
     for edge in window:
@@ -78,9 +78,9 @@ def _draw_sums(across: Axes, along: Axes, twodfs: xr.DataArray) -> None:
     over_nu_l, over_nu_t = (
         total / (abs(total).max() or 1) for total in (twodfs.sum("nu_t"), twodfs.sum("nu_l"))
     )
-    across.plot(twodfs["nu_l"], over_nu_l, color="black")
+    across.plot(twodfs["nu_l"], over_nu_l, color="black", linewidth=LINE)
     across.set_ylabel("Sum")
-    along.plot(over_nu_t[1:], twodfs["nu_t"][1:], color="black")
+    along.plot(over_nu_t[1:], twodfs["nu_t"][1:], color="black", linewidth=LINE)
     along.set(xlabel="Sum", xticks=[0, 1], xlim=(min(0, float(over_nu_t.min())) - 0.05, 1.08))
 
 
