@@ -5,10 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, positive_number, whole_number
 from .geometry import Geometry, signed_p3
 
 
+@plain_arguments
 def aliases(
     p3: float, p4: float, p4_err: float, p3_err: float = 0.0, *, sigmas: float = 3.0, most_sparks: int = 100
 ) -> pd.DataFrame:
@@ -43,6 +45,7 @@ def aliases(
     return table[np.abs(deviation) <= sigmas].reset_index(drop=True)
 
 
+@plain_arguments
 def sparks_from_slopes(phase_slope: float, position_angle_slope: float) -> tuple[float, float]:
     """The least and greatest N that the two steepest slopes allow, whatever alpha is.
 
@@ -53,6 +56,7 @@ def sparks_from_slopes(phase_slope: float, position_angle_slope: float) -> tuple
     return phase_slope / (swing + 1), phase_slope / abs(swing - 1) if swing != 1 else math.inf
 
 
+@plain_arguments
 def geometry_from_slopes(
     phase_slope: float, position_angle_slope: float, sparks: int, p3: float | None = None, alias: int = 0
 ) -> Geometry:

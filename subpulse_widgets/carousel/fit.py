@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, whole_number
 from ..core.errors import DataError
 from ..core.numerics import runs_of
@@ -26,6 +27,7 @@ _MISFIT_BELOW = 0.01  # A true carousel is then rejected once in a hundred fits.
 _MOCK_FITS = 400  # Twenty of them lie beyond the 95% threshold, which is enough to place it.
 _FEWEST_SPARE_POINTS = 4  # One for each parameter.
 _STARTS = 8  # The best whole N from which the free fit starts, since the valley has several minima.
+_MAP_CELLS, _LINE_CELLS = (90, 80), (720, 720)  # About a degree each; finer where one angle is fixed.
 _ZOOMS, _ZOOM_GAIN = 3, 3  # The map is drawn at most so often, and again only if so many times finer.
 _MAP_MARGIN = 4  # In 95% thresholds of chi-square, which shows twice the width of the region.
 _UNCONSTRAINED = 0.75  # Excluding less than a quarter of a range says more of its ends than of the pulsar.
@@ -33,6 +35,7 @@ _FEWEST_MODES = 30  # An envelope smoothed harder than this has lost its curvatu
 _ONE_PARAMETER_95 = float(special.chdtri(1, 0.05))
 
 
+@plain_arguments
 def fit_geometry(
     envelopes: xr.Dataset,
     *,
@@ -41,7 +44,7 @@ def fit_geometry(
     sparks: Choice = None,
     fiducial: Choice = None,
     alias: int = 0,
-    position_angle: Any = None,
+    position_angle: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
 ) -> "GeometryFit":
     """Fit the carousel's sub-pulse phase to the longitude envelope in `envelopes`.
 
@@ -107,12 +110,14 @@ class GeometryFit:
         self.fits = self.p_value >= _MISFIT_BELOW
         self._scale = max(1.0, self.chi2 / self.dof)
 
+    @plain_arguments
     def threshold(self, confidence: float = 0.95) -> float:
         """The `delta_chi2` that bounds the region of (alpha, beta), calibrated on simulated repeats."""
         if not 0 < finite_number("confidence", confidence) <= 0.99:
             raise ValueError(f"confidence must lie between 0 and 0.99, not {confidence:g}.")
         return float(max(np.quantile(self._mock_rises, confidence), special.chdtri(1, 1 - confidence)))
 
+    @plain_arguments
     def allows(self, alpha: float, beta: float, confidence: float = 0.95) -> bool:
         """Whether the region at this confidence holds the two angles."""
         check_geometry(alpha, beta)
@@ -122,6 +127,7 @@ class GeometryFit:
         chi2 = self._model.minimise(*self._cells(np.full(2, alpha), np.full(2, beta)))[1]
         return bool(self._rise(chi2)[0] <= self.threshold(confidence))
 
+    @plain_arguments
     def example(self, alpha: float | None = None) -> Geometry:
         """One well-fitting geometry with a whole N, at the given alpha if the 68% region reaches it."""
         trials, chi2 = self._whole_trials, self._whole_chi2
@@ -140,7 +146,7 @@ class GeometryFit:
         grid closes in on a small region.
         """
         spans = self._limits[:2]
-        counts = (90, 80) if np.all(np.diff(spans)) else (720, 720)
+        counts = _MAP_CELLS if np.all(np.diff(spans)) else _LINE_CELLS
         for _ in range(_ZOOMS):
             edges = [_edges(span, count) for span, count in zip(spans, counts, strict=True)]
             trials, chi2 = self._model.minimise(*self._cells(*edges))

@@ -5,10 +5,9 @@ highest corner, and holds one sign of beta.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..core.errors import DataError
 from .box_solver import Floats, minimise_in_boxes
@@ -29,11 +28,11 @@ class Swing:
     error: Floats
 
     @classmethod
-    def checked(cls, position_angle: Any) -> "Swing":
-        """From (longitudes, angles, errors), without the points that hold a NaN."""
+    def checked(cls, position_angle: tuple[ArrayLike, ArrayLike, ArrayLike]) -> "Swing":
+        """From (longitudes, angles, errors), without the points that are NaN or masked."""
         try:
             longitude, angle, error = np.broadcast_arrays(
-                *(np.asarray(x, dtype=float) for x in position_angle)
+                *(np.ma.filled(np.asanyarray(x, dtype=float), np.nan) for x in position_angle)
             )
         except (TypeError, ValueError) as cause:
             raise DataError(

@@ -6,10 +6,12 @@ the sight line at their closest, and zeta = alpha + beta. `longitude` counts fro
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, positive_number, whole_number
 
 
@@ -54,6 +56,7 @@ def cap_position(azimuth: ArrayLike, colatitude: ArrayLike) -> tuple[NDArray, ND
     return -np.sin(angle) * colatitude, np.cos(angle) * colatitude
 
 
+@plain_arguments
 @dataclass(frozen=True)
 class Geometry:
     """A carousel and the sight line that crosses it.
@@ -81,17 +84,20 @@ class Geometry:
         """The angle between the spin axis and the sight line."""
         return self.alpha + self.beta
 
+    @plain_arguments
     def azimuth(self, longitude: ArrayLike) -> NDArray[np.float64]:
         """Magnetic azimuth, counter-clockwise from the spin pole, with no jump within the pulse."""
         swept = np.degrees(swept_azimuth(*self._radians(longitude)))
         return 180 - swept if self.beta > 0 else swept
 
+    @plain_arguments
     def colatitude(self, longitude: ArrayLike) -> NDArray[np.float64]:
         """The angle between the sight line and the magnetic axis."""
         phi, alpha, beta = self._radians(longitude)
         haversine = np.sin(beta / 2) ** 2 + np.sin(alpha) * np.sin(alpha + beta) * np.sin(phi / 2) ** 2
         return np.degrees(2 * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
+    @plain_arguments
     def position_angle(self, longitude: ArrayLike) -> NDArray[np.float64]:
         """Polarisation angle, counter-clockwise on the sky from the spin axis, modulo 180 degrees."""
         return np.degrees(field_angle(*self._radians(longitude)))
@@ -100,38 +106,46 @@ class Geometry:
         """The slope of the position angle at the fiducial longitude, in degrees a degree."""
         return -math.sin(math.radians(self.alpha)) / math.sin(math.radians(self.beta))
 
+    @plain_arguments
     def subpulse_phase(self, longitude: ArrayLike, p3: float) -> NDArray[np.float64]:
         """Sub-pulse phase across one pulse, zero at the fiducial longitude."""
         phi, alpha, beta = self._radians(longitude)
         return np.degrees(self.sparks * swept_azimuth(phi, alpha, beta) + phi * self.drift_rate(p3))
 
+    @plain_arguments
     def phase_slope(self, p3: float) -> float:
         """The slope of sub-pulse phase at the fiducial longitude: P1/P2 there."""
         azimuth_slope = math.sin(math.radians(self.zeta)) / abs(math.sin(math.radians(self.beta)))
         return self.sparks * azimuth_slope + self.drift_rate(p3)
 
+    @plain_arguments
     def phase_envelope(self, longitude: ArrayLike, p3: float, p2: float | None = None) -> NDArray[np.float64]:
         """Sub-pulse phase less the straight line of a nominal P2 (default: the P2 at the fiducial point)."""
         slope = self.phase_slope(p3) if p2 is None else 360 / positive_number("p2", p2)
         return self.subpulse_phase(longitude, p3) - slope * np.degrees(self._radians(longitude)[0])
 
+    @plain_arguments
     def drift_rate(self, p3: float) -> float:
         """Sparks passing in one rotation period: P1 over the true P3."""
         return self.alias + 1 / signed_p3(p3)
 
+    @plain_arguments
     def circulation_rate(self, p3: float) -> float:
         """Degrees a rotation period; positive is counter-clockwise seen from above the magnetic pole."""
         return math.copysign(360, self.beta) * self.drift_rate(p3) / self.sparks
 
-    def circulation_sense(self, p3: float) -> str:
+    @plain_arguments
+    def circulation_sense(self, p3: float) -> Literal["counter-clockwise", "clockwise"]:
         """Either "counter-clockwise" or "clockwise", seen from above the magnetic pole."""
         return "counter-clockwise" if self.circulation_rate(p3) > 0 else "clockwise"
 
+    @plain_arguments
     def spark_azimuths(self, p3: float, time: float) -> NDArray[np.float64]:
         """Where each spark is, `time` rotation periods after the first crossed the fiducial point."""
         first = self.azimuth(self.fiducial) + self.circulation_rate(p3) * time
         return (first + 360 * np.arange(round(self.sparks)) / self.sparks) % 360
 
+    @plain_arguments
     def p4(self, p3: float) -> float:
         """The time of one circulation, in rotation periods."""
         rate = abs(self.drift_rate(p3))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import linalg
 
 from ..core.numerics import peak_frequency
 from ..fourier.rates import bins_per_mode
@@ -44,6 +43,8 @@ class PhasePoints:
 
     def whitening(self) -> NDArray[np.float64]:
         """The matrix that turns phases into independent unit errors, blind to offsets and ripples."""
+        from scipy import linalg
+
         shared = np.hstack([self.run[:, None] == np.unique(self.run), self.ripples]) / self.error[:, None]
         return linalg.null_space(shared.T, rcond=1e-9) / self.error[:, None]
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import fft, sparse
+from scipy import fft
 
+from ..core.arguments import plain_arguments
 from ..core.checks import positive_number, whole_number
 from ..core.stack import bin_width_of, flagged_pulses
 from ..preparation.prepared import ensure_prepared
@@ -18,6 +19,7 @@ _MOST_TRACK_POINTS = 1024  # bounds the memory, which is this times the steps
 _WIDTH_IN_RADII = 2.05  # a little over the diameter, so that the rim stays inside
 
 
+@plain_arguments
 def polar_map(
     stack: xr.DataArray,
     geometry: Geometry,
@@ -76,6 +78,8 @@ def polar_map(
 
 def _fold(stack: xr.DataArray, window: slice, rate: float) -> tuple[NDArray[np.floating], NDArray[np.intp]]:
     """The sum and the number of the pulses at each angle of the carousel."""
+    from scipy import sparse
+
     rows = np.flatnonzero(~flagged_pulses(stack))
     steps = (
         np.rint(stack["pulse"].values[rows] * rate * _AZIMUTH_STEPS / 360).astype(np.intp) % _AZIMUTH_STEPS

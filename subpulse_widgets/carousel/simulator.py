@@ -3,6 +3,7 @@
 import json
 import math
 import secrets
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields, replace
 from types import MappingProxyType
 from typing import Any
@@ -12,6 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
 
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, one_of, positive_number, whole_number
 from ..core.errors import DataError
 from ..core.limits import MAX_SAMPLES
@@ -36,6 +38,7 @@ _SIZES = {  # Beyond these, single precision loses the phase or overflows.
 }
 
 
+@plain_arguments
 @dataclass(frozen=True)
 class Carousel:
     """A pulsar to simulate, and how it is observed. The defaults make a steady drifter with no noise.
@@ -121,7 +124,7 @@ class Carousel:
         return Geometry(self.alpha, self.beta, self.sparks, self.alias, self.fiducial)
 
 
-def _checked_nulls(nulls: Any) -> tuple[tuple[int, int], ...]:
+def _checked_nulls(nulls: Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
     try:
         pairs = [(first, length) for first, length in nulls]
     except (TypeError, ValueError):
@@ -150,6 +153,7 @@ PRESETS = MappingProxyType(
 )
 
 
+@plain_arguments
 def simulate(
     model: str | Carousel = "B0809+74", noise: float | None = None, seed: int | None = None, **changes: Any
 ) -> xr.DataArray:
@@ -190,6 +194,7 @@ def simulation_of(stack: xr.DataArray | xr.Dataset) -> tuple[Carousel, int]:
         raise DataError("The truth is known only for stacks made by simulate(); this is not one.") from error
 
 
+@plain_arguments
 def true_envelopes(
     stack: xr.DataArray | xr.Dataset, p2: float | None = None, p3: float | None = None
 ) -> xr.Dataset:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+_Choice = TypeVar("_Choice", bound=str)
 
-def finite_number(name: str, value: Any) -> float:
+
+def finite_number(name: str, value: object) -> float:
     """Return the setting as a float, or raise a ValueError that names it."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {value!r}.")
@@ -31,11 +33,11 @@ def whole_number(name: str, value: Any, least: int | None = None) -> int:
     return int(value)
 
 
-def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
+def one_of(name: str, value: object, choices: Sequence[_Choice]) -> _Choice:
     """Return the setting if it is among the choices, or raise a ValueError that lists them."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
-    return value
+    return next(choice for choice in choices if choice == value)
 
 
 def ordered_pair(name: str, value: Any, may_wrap: bool = False) -> tuple[float, float]:

@@ -62,8 +62,7 @@ def _refuse_among(target: PathName, stamps: Iterable[_Stamp | None]) -> None:
 
 def _stamp(path: PathName) -> _Stamp | None:
     """What all names of one file share. Size and time tell it from a later file that reuses its number."""
-    try:
-        state = os.stat(path)
-    except (OSError, ValueError):
+    if not os.path.isfile(path):
         return None
+    state = os.stat(path)
     return state.st_dev, state.st_ino, state.st_size, state.st_mtime_ns

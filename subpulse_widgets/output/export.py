@@ -1,6 +1,7 @@
 """Envelopes and tables as CSV."""
 
 import csv
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,8 @@ _CURVES = {
     "modulation": ("averaged_spectra", "longitude"),
     "energies": ("energies", "pulse"),
 }
-CSV_KINDS = ("table", *_CURVES)
+CsvKind = Literal["table", "longitude_envelope", "time_envelope", "modulation", "energies"]
+CSV_KINDS: tuple[CsvKind, ...] = get_args(CsvKind)
 
 
 def to_csv(result: Stages, path: PathName, what: str = "table") -> None:

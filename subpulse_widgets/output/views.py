@@ -1,6 +1,6 @@
 """Which part of each result to show, and on what scale. The figures and the explorer both ask here."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,8 @@ from ..detection.drift import Drift
 from ..pipeline.stages import Stages
 from ..preparation.window import on_pulse_slice
 
+_Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
+
 _MARGIN_PARTS = 8  # an eighth of the window on each side shows that the pulse has ended
 _NU_L_REACH, _LEAST_NU_L_BINS = 3, 8  # in the drift's own nu_l, to show its second harmonic; and in bins
 _NU_T_REACH, _LEAST_NU_T = 4, 0.15  # in the drift's own nu_t, to show faster modes; and in cycles a period
@@ -20,7 +22,7 @@ _FIRM_MEAN = 3  # sigmas; dividing by a less certain mean could flip the energie
 _FEWEST_CLASSES, _MOST_CLASSES = 10, 60  # enough to show nulls apart, and few enough to see each
 
 
-def around_pulse(labelled: Any) -> Any:
+def around_pulse(labelled: _Labelled) -> _Labelled:
     """The on-pulse longitudes of an array or dataset, with a margin on each side."""
     on = on_pulse_slice(labelled)
     margin = 1 + (on.stop - on.start) // _MARGIN_PARTS
@@ -72,7 +74,7 @@ def both_folds(result: Stages) -> tuple[xr.DataArray, xr.DataArray, tuple[float,
     """The fixed and tracked folds, each repeated so that no drift band is cut, and their common range."""
     fixed, tracked = (
         xr.concat([fold, fold.assign_coords(phase=fold["phase"] + 1)], "phase")
-        for fold in map(around_pulse, (result.fixed_fold, result.tracked_fold))
+        for fold in (around_pulse(result.fixed_fold), around_pulse(result.tracked_fold))
     )
     values = np.concatenate([fixed.values, tracked.values])
     return fixed, tracked, (float(np.nanmin(values)), float(np.nanmax(values)))
