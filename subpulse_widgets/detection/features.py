@@ -157,7 +157,9 @@ class WindowSearch:
         nu_t, nu_t_err = measure_rate(self.plane, band)
         nu_l, nu_l_err, fringed = measure_spacing(self.fluctuations, self.plane, band)
         # A pulse that slides along the rows carries its sub-pulses with it.
-        nu_t_err = float(np.hypot(nu_t_err, self.stack.attrs.get("slide", 0) * nu_l / 360))
+        about = self.stack.attrs
+        left = np.hypot(about.get("slide", 0) - about.get("creep_removed", 0), about.get("slide_err", 0))
+        nu_t_err = float(np.hypot(nu_t_err, left * nu_l / 360))
         nu_t = float(wrap_frequency(nu_t))
         to_half = 0.5 - abs(nu_t)
         at_half = to_half < max(3 * nu_t_err, band.fwhm / 2)

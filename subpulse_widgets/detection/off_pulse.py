@@ -7,8 +7,7 @@ from scipy.special import fdtrc
 
 from ..core.numerics import runs_of
 from ..core.stack import bin_width_of
-from ..preparation.prepared import NO_PROFILE
-from ..preparation.window import MIN_WINDOW_BINS
+from ..preparation.window import MIN_WINDOW_BINS, NO_PROFILE
 from .band import Band
 from .plane import SearchPlane, project, white_level
 

@@ -34,8 +34,8 @@ class Background:
         on, off = on_pulse_slice(stack), stack["off_pulse"].values
         if off.sum() < _FEWEST_BINS:
             return cls(on, np.zeros_like(off), slice(0, 0), 0.0)
-        levelled = "baseline" in stack.coords and np.ptp(stack["baseline"].values) > 0
-        return cls(on, off, quiet_run(off, on.stop - on.start), 1 / off.sum() if levelled else 0.0)
+        behind = stack.attrs.get("baseline_bins", 0)
+        return cls(on, off, quiet_run(off, on.stop - on.start), 1 / behind if behind > 1 else 0.0)
 
     @property
     def width(self) -> int:

@@ -7,7 +7,7 @@ from scipy import special
 from scipy.ndimage import convolve1d
 
 from ..core.checks import one_of
-from ..core.stack import flagged_pulses
+from ..preparation.weights import pulse_weights
 from .rates import bins_per_mode
 
 BIAS_METHODS = ("element", "power", "projection", "none")
@@ -56,7 +56,7 @@ def non_drifting(
     sub-pulses much narrower than their spacing make it exceed the profile, and the remainder negative.
     """
     drifting = drift_amplitude(envelopes, method, phase=phase)
-    profile_err = envelopes.attrs["noise"] / np.sqrt(np.sum(~flagged_pulses(envelopes)))
+    profile_err = envelopes.attrs["noise"] / np.sqrt(pulse_weights(envelopes).sum())
     return xr.Dataset(
         {
             "profile": envelopes["profile"],

@@ -18,6 +18,7 @@ from .filters import FILTERS, clearance, default_width, transmission
 from .fluctuations import Fluctuations
 
 _KEPT_ATTRS = ("source", "file", "period", "longitude_assumed", "noise")
+_LEAST_WEIGHT = 0.25  # dividing by less would multiply what leaks in from other pulses
 
 
 def envelopes(
@@ -71,7 +72,7 @@ def extract(
     spectra: Fluctuations, nu_t: float, nu_l: float, filter: str, width: float | None, full: bool = False
 ) -> xr.Dataset:
     """The envelopes of the feature at (nu_t, nu_l), in cycles per period, from a kept LRFS."""
-    pulses, good = spectra.pulses, spectra.good
+    pulses = spectra.pulses
     if width is None:
         width = default_width(nu_t, one_of("filter", filter, FILTERS), pulses)
     gain = transmission(spectra.nu_t, nu_t, filter, width)
@@ -98,10 +99,10 @@ def extract(
     # Scale each factor so that it is the truth plus noise. The 2 restores the mirror image's half.
     size = np.sqrt(shares.signal * (1 + shares.left) / power) if power else 0.0
     time = 2 * size * fft.ifft(spectrum) * along_time.conj()
-    time_err = np.full(pulses, np.sqrt(2 * shares.signal * shares.left / (pulses * good.sum())))
-    if filter == "band":
-        time, time_err = _mend_gaps(time, time_err, good, width)
-    amplitude = mean_amplitude(time[good], time_err[good]) or 1.0
+    time_err = np.sqrt(2 * shares.signal * shares.left / pulses * _noise_shares(spectra))
+    time, time_err = _unweighted(time, time_err, spectra.weights, width if filter == "band" else None)
+    firm = spectra.weights >= min(_LEAST_WEIGHT, spectra.weights.max())
+    amplitude = mean_amplitude(time[firm], time_err[firm]) or 1.0
     if filter == "band":
         time_err = np.hypot(time_err, _end_mixing(time, nu_t, width))
     scale = amplitude * np.exp(1j * np.angle(time.sum()))
@@ -145,18 +146,32 @@ def _carriers(
     return np.exp(2j * np.pi * nu_t * pulse), np.exp(1j * nu_l * np.radians(longitude))
 
 
-def _mend_gaps(
-    time: NDArray[np.complex128], error: NDArray[np.float64], good: NDArray[np.bool_], width: float
+def _noise_shares(spectra: Fluctuations) -> NDArray[np.float64]:
+    """Each pulse's share of the noise in the weighted stack."""
+    return spectra.pulse_variance / spectra.noise if spectra.noise else spectra.good / spectra.good.sum()
+
+
+def _unweighted(
+    time: NDArray[np.complex128], error: NDArray[np.float64], weights: NDArray[np.float64], band: float | None
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """Undo the dips that flagged pulses leave in a band-passed envelope."""
-    if good.all():
+    """Undo the dips that weights and flags leave in an envelope; a `band` of some width spreads them."""
+    if np.all(weights == 1) and np.ptp(error) == 0:
         return time, error
-    kernel = fft.irfft(transmission(fft.rfftfreq(good.size), 0, "band", width), good.size)
-    present = fft.rfft(good.astype(float))
-    weight, noise_weight = (fft.irfft(present * fft.rfft(k), good.size) for k in (kernel, kernel**2))
-    weight = np.maximum(weight, 0.25)
-    variance = np.maximum(noise_weight / (kernel @ kernel), 0.25)
-    return time / weight, error * np.sqrt(variance) / weight
+    variance, typical = error**2, np.median(error[weights > 0] ** 2)
+    if band is None:
+        weights, variance = np.where(weights > 0, weights, 1), np.where(weights > 0, variance, typical)
+    else:
+        kernel = fft.irfft(transmission(fft.rfftfreq(time.size), 0, "band", band), time.size)
+        weights = fft.irfft(fft.rfft(weights) * fft.rfft(kernel), time.size)
+        variance = fft.irfft(fft.rfft(variance) * fft.rfft(kernel**2 / (kernel @ kernel)), time.size)
+    # Where little is known the envelope fades rather than blows up, and its error grows to cover that.
+    trusted = np.maximum(weights, _LEAST_WEIGHT)
+    faded = (
+        np.clip(1 - weights / trusted, 0, 1) ** 2
+        * np.mean(np.abs(time[weights >= np.median(weights)]) ** 2)
+        / 2
+    )
+    return time / trusted, np.sqrt(np.maximum(variance, 0) / trusted**2 + faded)
 
 
 def _end_mixing(time: NDArray[np.complex128], nu_t: float, width: float) -> NDArray[np.float64]:

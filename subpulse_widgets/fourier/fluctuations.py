@@ -9,6 +9,7 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ..core.stack import DIMS, bin_width_of, flagged_pulses
+from ..preparation.weights import mean_profile, pulse_noise, pulse_weights
 from ..preparation.window import on_pulse_slice
 from .spectra import frequency_axis, nu_t_axis
 
@@ -24,7 +25,7 @@ _ENVELOPE_AXES = {
 
 
 class Fluctuations:
-    """The spectrum of each on-pulse longitude, less its mean. Rows are in the FFT's order of nu_t.
+    """The spectrum of each on-pulse longitude, less its mean and weighted. Rows are in the FFT's order of nu_t.
 
     Rows, `row_power` and `noise` (one row's variance) are in multiples of `unit`, the data's range,
     for which single precision is ample. `common_noise` is the share of `noise` that removing
@@ -37,12 +38,14 @@ class Fluctuations:
         self.pulses, self.bins = values.shape
         self.nu_t = fft.fftfreq(self.pulses)
         self.good = ~flagged_pulses(prepared)
-        self.profile = profile = values.mean(axis=0, dtype=np.float64)
+        self.weights = pulse_weights(prepared)
+        self.profile = profile = mean_profile(self.stack)
         self.unit = float(np.max([values.max(axis=0) - profile, profile - values.min(axis=0)])) or 1.0
         self._half = np.empty((self.pulses // 2 + 1, self.bins), dtype=np.complex64)
         for start in range(0, self.bins, _COLUMNS_AT_ONCE):
             part = slice(start, start + _COLUMNS_AT_ONCE)
-            changes = (values[:, part] - profile[part].astype(values.dtype)) / self.unit
+            changes = values[:, part] - profile[part].astype(values.dtype)
+            changes *= (self.weights / self.unit).astype(values.dtype)[:, None]
             self._half[:, part] = fft.rfft(changes.astype(np.float32, copy=False), axis=0)
         self._half[0] = 0
         parts = self._half.view(np.float32)
@@ -50,10 +53,15 @@ class Fluctuations:
         half_power = np.einsum("ij,ij->i", parts, parts).astype(np.float64)
         self.row_power = half_power[np.minimum(index, self.pulses - index)]
 
-        self.noise = float((prepared.attrs["noise"] / self.unit) ** 2 * self.good.sum())
+        self.pulse_variance = (self.weights * pulse_noise(prepared) / self.unit) ** 2
+        self.noise = float(self.pulse_variance.sum())
         baseline_bins = prepared.attrs.get("baseline_bins", 0)
         self.common_noise = 1 / baseline_bins if baseline_bins else 0.0
-        coords = {name: self.stack[name].variable for name in (*DIMS, "flagged")}
+        coords = {
+            name: self.stack[name].variable
+            for name in (*DIMS, "flagged", "weight")
+            if name in self.stack.coords
+        }
         # Filling in a labelled Dataset is several times quicker than building one.
         blanks = {name: (dim, np.zeros(self.stack.sizes[dim])) for name, dim in _ENVELOPE_AXES.items()}
         self.blank_envelopes = xr.Dataset(blanks, coords)

@@ -1,16 +1,21 @@
 """The P3 fold: the mean pulse at each phase of the drift cycle."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import scipy.fft
-import scipy.sparse
 import xarray as xr
 from numpy.typing import NDArray
 
 from ..core.checks import finite_number, whole_number
 from ..core.errors import DataError
-from ..core.stack import flagged_pulses, product_attrs
+from ..core.stack import product_attrs
 from ..preparation.prepared import ensure_prepared
+from ..preparation.weights import pulse_weights
 from .filters import transmission
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _MOST_BINS = 4096
 _SELF_ALIGNED = (
@@ -25,8 +30,8 @@ def p3_fold(
     """Average the pulses by their phase in the drift cycle; the result is over (phase, longitude).
 
     `phase` is in cycles and rises with time, whatever the sign of `p3`. Row j is centred on phase
-    j / `bins`, and each pulse is shared linearly between its two nearest rows. Flagged pulses are
-    left out. The coordinate `pulses` counts those in each row; a row with none is NaN. By default
+    j / `bins`, and each pulse is shared linearly between its two nearest rows. Pulses count by their
+    weights. The coordinate `pulses` sums these in each row; a row with none is NaN. By default
     there are two rows to a pulse period, from 8 to 32, or fewer if some would be empty.
 
     Without `envelopes` the cycle is exactly |p3| periods, from phase zero at pulse number zero. With
@@ -37,13 +42,13 @@ def p3_fold(
     stack = ensure_prepared(stack)
     period = cycle_length(p3)
     phase = stack["pulse"].values / period if envelopes is None else _measured_phase(stack, envelopes)
-    good = ~flagged_pulses(stack)
+    weights = pulse_weights(stack)
     if bins is None:
         trials = range(int(np.clip(2 * period, 8, 32)), 1, -1)
-        bins = next((rows for rows in trials if _shares(phase, good, rows).sum(axis=1).min() >= 1), 2)
+        bins = next((rows for rows in trials if _shares(phase, weights, rows).sum(axis=1).min() >= 1), 2)
     if whole_number("fold bins", bins, 2) > _MOST_BINS:
         raise ValueError(f"fold bins must be at most {_MOST_BINS}, not {bins}.")
-    shares = _shares(phase, good, int(bins))
+    shares = _shares(phase, weights, int(bins))
     pulses = shares.sum(axis=1)
     folded = shares.astype(stack.dtype) @ stack.values / np.where(pulses > 1e-6, pulses, np.nan)[:, None]
     coords = {
@@ -64,13 +69,15 @@ def cycle_length(p3: float) -> float:
     return abs(float(p3))
 
 
-def _shares(phase: NDArray[np.float64], good: NDArray[np.bool_], bins: int) -> scipy.sparse.csr_array:
+def _shares(phase: NDArray[np.float64], weights: NDArray[np.float64], bins: int) -> "csr_array":
     """How much of each pulse goes to each row, over (row, pulse)."""
-    pulses = np.flatnonzero(good)
+    from scipy.sparse import csr_array
+
+    pulses = np.flatnonzero(weights)
     below, part = np.divmod(phase[pulses] % 1 * bins, 1)
     rows = np.concatenate([below, below + 1]).astype(int) % bins
-    weights = np.concatenate([1 - part, part])
-    return scipy.sparse.csr_array((weights, (rows, np.tile(pulses, 2))), shape=(bins, phase.size))
+    shares = np.concatenate([1 - part, part]) * np.tile(weights[pulses], 2)
+    return csr_array((shares, (rows, np.tile(pulses, 2))), shape=(bins, phase.size))
 
 
 def _measured_phase(stack: xr.DataArray, envelopes: xr.Dataset) -> NDArray[np.float64]:
@@ -87,5 +94,7 @@ def _measured_phase(stack: xr.DataArray, envelopes: xr.Dataset) -> NDArray[np.fl
         overlap = window @ pattern.real.astype(stack.dtype) - 1j * (window @ pattern.imag.astype(stack.dtype))
         passed = transmission(scipy.fft.fftfreq(pulse.size), about["nu_t"], "band", about["width"])
         # This is the time envelope again, but from a filter that gives each pulse no weight at its own time.
-        signal = scipy.fft.ifft(scipy.fft.fft(overlap - overlap.mean()) * (passed - passed.mean()))
+        weights = pulse_weights(stack)
+        overlap = weights * (overlap - np.average(overlap, weights=weights))
+        signal = scipy.fft.ifft(scipy.fft.fft(overlap) * (passed - passed.mean()))
     return np.sign(about["nu_t"]) * np.angle(signal) / (2 * np.pi)

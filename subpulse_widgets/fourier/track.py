@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..core.checks import positive_number
 from ..core.numerics import leading_row
-from ..core.stack import flagged_pulses, product_attrs
+from ..core.stack import product_attrs
+from ..preparation.weights import held_down, pulse_weights
 from ..preparation.window import on_pulse_slice
 from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 from .folding import cycle_length
@@ -38,7 +39,8 @@ def phase_track(
     over time of the sinusoid's amplitude, in the stack's units. The `_err` variables are one sigma,
     leave out an offset common to all phases, and hold where `significant` is true.
     """
-    stack = ready_for_powers(stack, on_pulse)
+    stack = held_down(ready_for_powers(stack, on_pulse))
+    weights = pulse_weights(stack)
     length = block_length_of(stack, block_length)
     frequency = 1 / cycle_length(p3)
     width = max(3 / length, frequency / 10) if width is None else positive_number("width", width)
@@ -52,14 +54,17 @@ def phase_track(
 
     def measure(batch: Batch) -> tuple[NDArray[np.complex128], float]:
         spectra = scipy.fft.rfft(batch.fluctuations, axis=1)[batch.good.any(axis=1)][:, band]
-        response = scipy.fft.fft(batch.good * tone)[:, : nu_t.size][:, band]
+        counts = np.zeros(batch.good.size)
+        part = weights[batch.first : batch.first + counts.size]
+        counts[: part.size] = part
+        response = scipy.fft.fft(counts.reshape(batch.good.shape) * tone)[:, : nu_t.size][:, band]
         return spectra.reshape(-1, spectra.shape[2]).astype(complex), float(np.sum(np.abs(response) ** 2))
 
     on = on_pulse_slice(stack)
     spans = map_spans(lambda batches: list(map(measure, batches)), stack, length, on)
     parts, responses = zip(*chain.from_iterable(spans), strict=True)
     # A short last block, or one with many flags, holds fewer independent values than it has bins.
-    independent = band.sum() * np.sum(~flagged_pulses(stack)) / length
+    independent = band.sum() * weights.sum() / length
     pattern, error, found = _common_pattern(np.concatenate(parts), independent)
     size, scale = np.abs(pattern), 2 / np.sqrt(sum(responses))
     degrees = {"units": "deg"}

@@ -1,6 +1,6 @@
 """Everything that can be chosen in an analysis."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
@@ -8,7 +8,8 @@ from typing import Any
 from ..core.checks import finite_number, one_of, ordered_pair, positive_number, switch, whole_number
 from ..fourier.envelopes import frequency_of
 from ..fourier.filters import FILTERS, check_width
-from ..preparation.prepared import BASELINES
+from ..preparation.prepared import BASELINES, Baseline
+from ..preparation.selection import Ranges, checked_ranges, pulse_numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,10 +17,11 @@ class Settings:
     """The choices behind an analysis. None means automatic, or not set.
 
     on_pulse: (from, to) in degrees; it may pass through 360.
-    pulse_range: the first and last pulse numbers to use.
-    baseline: "auto" removes each pulse's off-pulse level, "none" leaves it.
-    interference: whether to flag spoilt and blank pulses.
-    flag, unflag: pulse numbers to leave out, and to keep whatever they look like.
+    pulse_range: the first and last pulse numbers to use, or several such pairs.
+    baseline: "auto" removes each pulse's off-pulse level, and its tilt or bend if it has one; "none" leaves it.
+    interference: whether to weigh pulses by their noise, and to flag spoilt and blank ones.
+    flag, unflag: pulses to leave out, and to keep whatever they look like: numbers, or a mask.
+    correct_period: whether to remove a creep of the pulse along the rows.
     threshold: the highest false-alarm probability that counts as a detection.
     p2, p3: a chosen peak, in degrees and signed periods, instead of the strongest.
     snap: whether the chosen peak moves to the nearest maximum.
@@ -31,11 +33,12 @@ class Settings:
     """
 
     on_pulse: tuple[float, float] | None = None
-    pulse_range: tuple[int, int] | None = None
-    baseline: str = "auto"
+    pulse_range: Ranges | None = None
+    baseline: Baseline = "auto"
     interference: bool = True
     flag: tuple[int, ...] = ()
     unflag: tuple[int, ...] = ()
+    correct_period: bool = True
     threshold: float = 0.01
     p2: float | None = None
     p3: float | None = None
@@ -63,12 +66,6 @@ class Settings:
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
 
 
-def _pulse_numbers(name: str, value: Any) -> tuple[int, ...]:
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        raise ValueError(f"{name} must be a list of pulse numbers, not {value!r}.")
-    return tuple(sorted({whole_number(name, number) for number in value}))
-
-
 def _between(name: str, value: Any, low: float, high: float) -> float:
     if not low < finite_number(name, value) < high:
         raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {value!r}.")
@@ -82,11 +79,12 @@ def _p3(name: str, value: Any) -> float:
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "on_pulse": partial(ordered_pair, may_wrap=True),
-    "pulse_range": lambda name, value: tuple(whole_number(name, end) for end in ordered_pair(name, value)),
+    "pulse_range": checked_ranges,
+    "correct_period": switch,
     "baseline": partial(one_of, choices=BASELINES),
     "interference": switch,
-    "flag": _pulse_numbers,
-    "unflag": _pulse_numbers,
+    "flag": pulse_numbers,
+    "unflag": pulse_numbers,
     "threshold": partial(_between, low=0, high=1),
     "p2": positive_number,
     "p3": _p3,

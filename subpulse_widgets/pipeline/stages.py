@@ -25,7 +25,7 @@ from ..preparation.window import on_pulse_slice
 from .settings import Settings, known_settings
 
 _Result = TypeVar("_Result")
-_PREPARATION = ("on_pulse", "pulse_range", "baseline", "interference", "flag", "unflag")
+_PREPARATION = ("on_pulse", "pulse_range", "baseline", "interference", "flag", "unflag", "correct_period")
 _SEARCH = (*_PREPARATION, "threshold")
 _PEAK = (*_SEARCH, "p2", "p3", "snap")
 _FILTER = (*_PEAK, "filter", "width")

@@ -1,13 +1,14 @@
-"""Each pulse's baseline and the noise, measured where the pulsar is quiet."""
+"""Rows made finite and level, and the longitudes that hold no data."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .interference import spoilt_pulses
-
-_NEGLIGIBLE = 1e-3  # off-pulse variance below this share of the on-pulse variance is no noise at all
+_SAMPLED_PULSES = 256  # enough to judge a longitude, or the noise to a per cent
+# Beside a gate even the quietest longitude has noise. In a model with none it is below this share of the loudest.
+_NOISELESS = 1e-6
+_SAFE_SIZE = 1e6  # squares and their sums stay within single precision's range
 
 
 class Centred(NamedTuple):
@@ -19,62 +20,67 @@ class Centred(NamedTuple):
     bad_samples: NDArray[np.int64]
 
 
-class QuietBins(NamedTuple):
-    """Each row's level and variance in the quiet bins, and the rows that are spoilt or blank."""
-
-    level: NDArray[np.float64]
-    variance: NDArray[np.float64]
-    spoilt: NDArray[np.bool_]
-    blank: NDArray[np.bool_]
+def blank_longitudes(source: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """The bins that never change or are never finite, as outside a gate or in padding."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        swing = _swing(source[:: 1 + len(source) // _SAMPLED_PULSES])
+        if not (suspect := ~(swing > 0)).any():
+            return suspect
+        swing[suspect] = _swing(source[:, suspect])
+    varying = swing[(swing > 0) & np.isfinite(swing)]
+    if varying.size < 2 or varying.min() < _NOISELESS * varying.max():
+        return np.isnan(swing) & (varying.size >= 2)
+    return ~(swing > 0)
 
 
 def centre_rows(source: NDArray[np.floating]) -> Centred:
     """A finite copy whose rows have zero mean."""
-    bad = ~np.isfinite(source)
-    counts = np.count_nonzero(bad, axis=1) if bad.any() else np.zeros(len(source), dtype=np.int64)
-    values = np.array(source, order="C")
-    if counts.any():
-        values[bad] = 0
-    means = values.sum(axis=1, dtype=np.float64) / np.maximum(1, source.shape[1] - counts)
-    values -= means.astype(values.dtype)[:, None]
-    if counts.any():
-        values[bad] = 0
-        profile = values.sum(axis=0) / np.maximum(1, len(values) - bad.sum(axis=0))
-        np.copyto(values, profile.astype(values.dtype), where=bad)
+    with np.errstate(invalid="ignore", over="ignore"):
+        means = source.mean(axis=1, dtype=np.float64)
+    counts = np.zeros(len(source), dtype=np.int64)
+    if np.isfinite(means).all():
+        values = np.subtract(source, means.astype(source.dtype)[:, None], order="C")
+    else:
+        bad = ~np.isfinite(source)
+        counts = np.count_nonzero(bad, axis=1)
+        values = np.ascontiguousarray(np.where(bad, 0, source))
+        means = values.sum(axis=1, dtype=np.float64) / np.maximum(1, source.shape[1] - counts)
+        values -= means.astype(values.dtype)[:, None]
+        fill_with_profile(values, bad)
     unit = float(max(values.max(), -values.min()))
-    if unit == 0 or 1e-6 < unit < 1e6:
+    if unit == 0 or 1 / _SAFE_SIZE < unit < _SAFE_SIZE:
         return Centred(values, 1.0, means, counts)
-    values /= unit  # so that squares stay within single precision's range
+    values /= unit
     return Centred(values, unit, means, counts)
 
 
-def measure_quiet_bins(
-    values: NDArray[np.floating],
-    quiet: NDArray[np.bool_],
-    on: NDArray[np.bool_],
-    usable: NDArray[np.bool_],
-    screen: bool,
-) -> QuietBins:
-    """Measure the `quiet` columns. Only with `screen` are spoilt and blank rows sought."""
-    samples = np.compress(quiet, values, axis=1)
-    level = samples.mean(axis=1)
-    samples -= level[:, None]
-    samples -= (usable / usable.sum()).astype(samples.dtype) @ samples
-    variance = np.einsum("ij,ij->i", samples, samples) / (quiet.sum() - 1)
-    spoilt = blank = np.zeros_like(usable)
-    if screen:
-        harmless = _NEGLIGIBLE * float(values[:: max(1, len(values) // 512), on].var(axis=0).max())
-        # Without noise, a blank row is a simulated null.
-        if np.median(variance[usable]) > harmless:
-            blank = np.ptp(values, axis=1) == 0
-        if not on[quiet].all():
-            spoilt = spoilt_pulses(samples, usable & ~blank, harmless)
-            level[spoilt] += np.median(samples[spoilt], axis=1)
-    return QuietBins(level.astype(np.float64), variance.astype(np.float64), spoilt, blank)
+def fill_with_profile(
+    values: NDArray[np.floating], absent: NDArray[np.bool_], weights: NDArray[np.float64] | None = None
+) -> None:
+    """Put the weighted mean of its longitude in place of each absent sample, so that it adds no power."""
+    weights = np.ones(len(values)) if weights is None else weights
+    rows = np.flatnonzero(absent.any(axis=1))
+    holes = absent[rows]
+    values[rows] = np.where(holes, 0, values[rows])
+    present = weights.sum() - np.einsum("i,ij->j", weights[rows], holes)
+    profile = np.einsum("i,ij->j", weights, values) / np.maximum(present, 1e-9)
+    values[rows] = np.where(holes, profile.astype(values.dtype), values[rows])
 
 
-def noise_from_differences(values: NDArray[np.floating], usable: NDArray[np.bool_]) -> float:
-    """The noise from high-order differences along rows, which smooth emission barely reaches."""
-    rows = values[np.flatnonzero(usable)[:: max(1, int(usable.sum()) // 256)]]
-    order = min(2, rows.shape[1] - 1)
-    return float(np.diff(rows - rows.mean(axis=0), order, axis=1).std() / np.sqrt({1: 2, 2: 6}[order]))
+def variance_from_differences(
+    values: NDArray[np.floating], profile: NDArray[np.floating]
+) -> NDArray[np.float64]:
+    """Each row's noise from second differences along it, which smooth emission barely reaches."""
+    order = min(2, values.shape[1] - 1)
+    steps = np.diff(values, order, axis=1)
+    steps -= np.diff(profile, order).astype(steps.dtype)
+    return mean_squares(steps) / {1: 2, 2: 6}[order]
+
+
+def mean_squares(values: NDArray[np.floating]) -> NDArray[np.float64]:
+    """The mean square of each row."""
+    return np.einsum("ij,ij->i", values, values).astype(np.float64) / values.shape[1]
+
+
+def _swing(values: NDArray[np.floating]) -> NDArray[np.floating]:
+    return np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)

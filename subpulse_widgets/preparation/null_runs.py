@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 # The log-likelihood by which runs must beat independent pulses.
@@ -20,6 +19,8 @@ class Runs(NamedTuple):
 
 def find_runs(odds: NDArray[np.float64], fraction: float) -> Runs | None:
     """Fit a chain to each pulse's likelihood as a null over that as a burst; None if nulls do not cluster."""
+    from scipy.optimize import minimize
+
     start = logit(np.clip(fraction, 0.02, 0.98))
     best = minimize(
         lambda logits: -_log_likelihood(odds, *expit(logits)),

@@ -1,166 +1,213 @@
-"""Making a stack fit for Fourier analysis: baselines, windows, noise and flags."""
+"""Making a stack fit for Fourier analysis: period, baselines, windows, noise, weights and flags."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from typing import Literal, get_args
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from ..core.checks import one_of, ordered_pair, whole_number
+from ..core.checks import one_of, ordered_pair
 from ..core.errors import DataError
 from ..core.numerics import runs_of
 from ..core.stack import DIMS, as_stack, bin_width_of, flagged_pulses, is_whole_turn, with_notes
-from .levels import centre_rows, measure_quiet_bins, noise_from_differences
-from .slide import pulse_slide
-from .window import find_emission, window_mask, window_of
-from .wrapping import bins_to_roll, rolled, tail_leads_next_row
+from . import remarks
+from .baseline import baseline_degree, baseline_shapes, baseline_solver, bins_behind_baseline
+from .creep import measure_creep, shifted
+from .emission import Emission, find_emission, weighted_profiles
+from .levels import blank_longitudes, centre_rows, variance_from_differences
+from .noise import SPOILT, measure_noise
+from .record import BASELINE_TERMS, RECORDED, apply_preparation, checksum, creep_shifts
+from .selection import MIN_PULSES, Ranges, pulse_mask, select_pulses
+from .window import NO_PROFILE, SURELY_OFF_SHARE, WIDE_ROW_DEG, window_mask, window_of
+from .wrapping import bins_to_roll, rows_drawn_on, tail_leads_next_row
 
-BASELINES = ("auto", "none")
-MIN_PULSES = 8
-NO_PROFILE = "the whole row"
+Baseline = Literal["auto", "none"]
+BASELINES: tuple[Baseline, ...] = get_args(Baseline)
 _MIN_OFF_PULSE_BINS = 4
+_NOISELESS = 1e-3  # noise below this share of the strongest variance is none at all
 
 
 def prepare(
     stack: xr.DataArray,
     on_pulse: tuple[float, float] | None = None,
-    pulse_range: tuple[int, int] | None = None,
-    baseline: str = "auto",
+    pulse_range: Ranges | None = None,
+    baseline: Baseline = "auto",
     interference: bool = True,
     flag: Iterable[int] = (),
     unflag: Iterable[int] = (),
+    correct_period: bool = True,
+    select: Iterable[int] | None = None,
 ) -> xr.DataArray:
-    """A finite copy of the stack with each pulse's baseline removed and its windows and flags labelled.
+    """A finite copy of the stack with its creep and baselines removed, and its windows and weights labelled.
 
-    `on_pulse` is in degrees; `pulse_range`, `flag` and `unflag` are pulse numbers. Both ends of a
-    range count. Flagged pulses keep their place and are filled with the mean profile. The
-    attribute `preparation` says what was done and `noise` is the rms of one sample.
+    `on_pulse` is in degrees. `pulse_range` (one pair or several, both ends counting), `flag`, `unflag` and
+    `select` are pulse numbers. Pulses that are flagged, between the ranges or not selected keep their place
+    and are filled with the mean profile. The attribute `preparation` says what was done.
     """
     one_of("baseline", baseline, BASELINES)
-    whole = as_stack(stack).drop_vars(["on_pulse", "off_pulse", "baseline"], errors="ignore")
-    raw = _select_pulses(whole, pulse_range)
-    by_user, spared = (_pulse_mask(whole, raw, *named) for named in (("flag", flag), ("unflag", unflag)))
-    values, unit, level, bad_samples = centre_rows(raw.values)
+    whole = as_stack(stack).drop_vars(RECORDED, errors="ignore")
+    raw, chosen = select_pulses(whole, pulse_range)
+    by_user, spared = (pulse_mask(whole, raw, *named) for named in (("flag", flag), ("unflag", unflag)))
+    live = ~blank_longitudes(raw.values)
+    values, unit, level, bad_samples = centre_rows(raw.values if live.all() else raw.values[:, live])
     empty = bad_samples > values.shape[1] / 2
     missing = empty | (flagged_pulses(raw) & ~spared)
-    _require_signal(raw, values, ~(missing | by_user))
+    usable = chosen & ~(missing | by_user)
+    _require_signal(raw, values, usable)
+    if interference:
+        missing |= _blank_pulses(values, usable) & ~spared
+        usable &= ~missing
+        _require_signal(raw, values, usable)
 
-    main, emission = find_emission(values, ~(missing | by_user), bin_width_of(raw), is_whole_turn(raw))
-    on = _choose_window(raw, on_pulse, main)
-    # Emission that a given window leaves out is not off pulse, unless it is only the faint edge.
-    fringe = maximum_filter1d(on, 2 * (int(on.sum()) // 6) + 1, mode="wrap")
-    off = ~on if fringe[emission].all() else ~(on | emission)
-    quiet = off if off.sum() >= _MIN_OFF_PULSE_BINS else ~emission
+    # The creep is measured before any selection, so that all selections share one scale of longitude.
+    step, whole_turn = bin_width_of(raw), is_whole_turn(raw) and bool(live.all())
+    profiles = weighted_profiles(values, usable)
+    found = find_emission(profiles, step, whole_turn)
+    creep = measure_creep(values, profiles, found, step)
+    shifts = creep_shifts(len(values), creep.rate * correct_period)
+    if shifts.any():
+        values = shifted(values, shifts)
+    if select is not None:
+        chosen = chosen & pulse_mask(whole, raw, "select", select)
+        usable &= chosen
+        _require_signal(raw, values, usable)
+    if shifts.any() or select is not None:
+        profiles = weighted_profiles(values, usable)
+        found = find_emission(profiles, step, whole_turn)
+
+    main, emission = (_spread(mask, live) for mask in found)
+    on, off, quiet = _windows(raw, on_pulse, Emission(main, emission), live)
     has_quiet = quiet.sum() >= _MIN_OFF_PULSE_BINS
     # With no profile or window to go by, the "quiet" bins may hold the pulsar.
-    surely_quiet = off.any() or emission.any()
-
-    spoilt = np.zeros_like(missing)
-    noise = unit * noise_from_differences(values, ~missing)
+    placed = bool(off.any() or emission.any())
+    removes_baseline = baseline == "auto" and has_quiet and (placed or whole_turn)
+    degree = baseline_degree(profiles.noise, quiet[live]) if placed else 0
+    terms = np.zeros((len(values), degree + 1))
     if has_quiet:
-        measured = measure_quiet_bins(values, quiet, on, ~missing, interference)
-        missing, spoilt = missing | (measured.blank & ~spared), measured.spoilt & ~spared
-        level += unit * measured.level
-        rms = unit * float(np.sqrt(measured.variance[~(missing | spoilt)].mean()))
-        noise = rms if surely_quiet else min(rms, noise)
+        terms = (values @ baseline_solver(quiet[live], degree).astype(values.dtype)).astype(np.float64)
+        shapes = baseline_shapes(values.shape[1], degree).astype(values.dtype)
+        values -= terms.astype(values.dtype) @ shapes if degree else terms.astype(values.dtype)
+    measurable = has_quiet and (
+        on_pulse is not None or quiet.sum() >= SURELY_OFF_SHARE * live.sum()
+        if placed
+        else live.sum() * step > WIDE_ROW_DEG
+    )
+    noise = measure_noise(values, on[live], quiet[live] if measurable else None, profiles.weights, degree + 1)
+    levels = noise.level
+    if not placed:
+        smooth = variance_from_differences(values[usable][:256], profiles.mean)
+        levels = levels * min(1.0, np.sqrt(smooth.mean() / (np.mean(levels[usable][:256] ** 2) + 1e-300)))
+    weight = np.where(spared | (not interference), 1.0, noise.weight * noise.calm)
+    spoilt = usable & ~spared & (noise.weight < SPOILT) & interference
+    flagged = ~usable | spoilt
 
-    flagged = missing | spoilt | by_user
-    roll = bins_to_roll(on)
-    seam = bool(roll) and tail_leads_next_row(values, int(on.sum()))
+    roll = bins_to_roll(on) if is_whole_turn(raw) else 0
+    seam = bool(roll) and (bool(shifts.any()) or (whole_turn and tail_leads_next_row(values, int(on.sum()))))
     joined = seam is not False
+    if shifts.any() and whole_turn:  # a pulse that crept through 360 degrees ends in another row
+        rows = rows_drawn_on(shifts, np.flatnonzero(on)[[0, -1]], on.size)
+        flagged, weight, levels = (
+            flagged[rows].any(axis=1),
+            weight[rows].min(axis=1),
+            levels[rows].max(axis=1),
+        )
     if joined:  # each row now starts with the end of the one before
-        flagged = flagged | np.append(True, flagged[:-1])
+        flagged, weight = flagged | np.append(True, flagged[:-1]), np.minimum(weight, np.roll(weight, 1))
     _require_signal(raw, values, ~flagged)
     del values
 
-    removes_baseline = baseline == "auto" and has_quiet and (surely_quiet or is_whole_turn(raw))
+    terms = unit * terms * removes_baseline
+    terms[:, 0] += level * removes_baseline
+    weight = weight * ~flagged
+    by_pulse = {"flagged": flagged, "baseline": terms[:, 0], "noise_level": unit * levels, "weight": weight}
+    by_pulse |= dict(zip(BASELINE_TERMS, terms.T[1:] if removes_baseline else (), strict=False))
+    by_bin = {
+        "on_pulse": on,
+        "off_pulse": off,
+        "interpulse": emission & ~on & (on_pulse is None),
+        "blank": ~live,
+    }
     longitude = np.roll(raw["longitude"].values - 360 * (np.arange(on.size) >= on.size - roll), roll)
     record = xr.Dataset(
         coords={
             "pulse": raw["pulse"].variable,
             "longitude": ("longitude", longitude, raw["longitude"].attrs),
-            "flagged": ("pulse", flagged),
-            "baseline": ("pulse", level if removes_baseline else np.zeros_like(level)),
-            "on_pulse": ("longitude", np.roll(on, roll)),
-            "off_pulse": ("longitude", np.roll(off, roll)),
+            **{name: ("pulse", column) for name, column in by_pulse.items()},
+            **{name: ("longitude", np.roll(mask, roll)) for name, mask in by_bin.items()},
         },
         attrs={
             **raw.attrs,
-            "noise": noise,
-            "baseline_bins": int(quiet.sum()) * removes_baseline,
+            "noise": unit * float(np.sqrt(np.average(levels**2, weights=weight))),
+            "baseline_bins": bins_behind_baseline(quiet[live], on[live], degree) if removes_baseline else 0,
             "rolled_bins": roll,
             "rolled_across_rows": int(joined),
+            "slide": creep.rate * step,
+            "slide_err": creep.error * step,
+            "creep_removed": creep.rate * step * correct_period,
+            "window_origin": "as given"
+            if on_pulse is not None
+            else "from the profile"
+            if main.any()
+            else NO_PROFILE,
         },
     )
-    start, end = window_of(record)
-    origin = "as given" if on_pulse is not None else "from the profile" if main.any() else NO_PROFILE
-    steps = [
-        f"On-pulse window {start:.1f} to {end:.1f} deg ({origin}); {off.sum()} bins off pulse.",
-        "Each pulse's baseline was removed." if removes_baseline else "No baseline was removed.",
-        f"Noise {noise:.3g} a sample, from {'the quiet bins' if has_quiet else 'bin-to-bin differences'}.",
-        f"{flagged.sum()} of {flagged.size} pulses flagged: {spoilt.sum()} for interference, "
-        f"{missing.sum()} missing or blank, {by_user.sum()} on request.",
-    ]
-    if roll:
-        steps.append(
-            f"The window wraps: rows start with {roll} bins of {'the row before' if joined else 'their end'}."
-        )
-    prepared = apply_preparation(raw, record.assign_attrs(preparation="\n".join(steps), window_origin=origin))
-    prepared.attrs["slide"] = pulse_slide(prepared) if emission.any() else 0.0
-    elsewhere = raw["longitude"].where(emission & ~on & (on_pulse is None))
-    return with_notes(prepared, _warnings(prepared, elsewhere, int(bad_samples[~empty].sum()), seam is None))
-
-
-def apply_preparation(raw: xr.DataArray, record: xr.Dataset) -> xr.DataArray:
-    """Rebuild a prepared stack from the stack as loaded and the prepared coordinates and attributes."""
-    pulses = record["pulse"].values
-    source = as_stack(raw).sel(pulse=slice(pulses[0], pulses[-1])).values
-    values = source - record["baseline"].values.astype(source.dtype)[:, None]
-    values = rolled(values, int(record.attrs["rolled_bins"]), bool(record.attrs["rolled_across_rows"]))
-    absent = ~np.isfinite(values)
-    absent[flagged_pulses(record)] = True
-    if absent.any():
-        values[absent] = 0
-        profile = values.sum(axis=0, dtype=np.float64) / np.maximum(1, len(values) - absent.sum(axis=0))
-        np.copyto(values, profile.astype(values.dtype), where=absent)
-    return xr.DataArray(values, dims=DIMS, coords=record.coords, name="intensity", attrs=record.attrs)
+    if "period" in raw.attrs:
+        record.attrs["better_period"] = raw.attrs["period"] * (1 + creep.rate * step / 360)
+    counts = remarks.Counts(
+        spoilt=int(spoilt.sum()),
+        missing=int((missing & chosen).sum()),
+        by_user=int((by_user & chosen).sum()),
+        left_out=int((~chosen).sum()),
+        bad_samples=int(bad_samples[~empty].sum()),
+    )
+    record.attrs["preparation"] = "\n".join(remarks.steps(record, counts, from_quiet_bins=measurable))
+    return with_notes(apply_preparation(raw, record), remarks.warnings(record, counts, seam is None))
 
 
 def is_prepared(stack: object) -> bool:
-    """Whether `prepare` made this stack."""
-    return isinstance(stack, xr.DataArray) and "off_pulse" in stack.coords and "noise" in stack.attrs
+    """Whether `prepare` made this stack, though it may have been changed since."""
+    return isinstance(stack, xr.DataArray) and {"on_pulse", "off_pulse"} <= set(stack.coords)
 
 
 def ensure_prepared(stack: xr.DataArray, on_pulse: tuple[float, float] | None = None) -> xr.DataArray:
-    """A prepared stack as it is; any other with windows and noise labelled but its values left alone."""
-    if is_prepared(stack) and on_pulse is None:
+    """A prepared stack as it is; any other with windows and noise labelled but its values left alone.
+
+    One that was scaled, cut or edited after it was prepared keeps its window and flags, and is measured anew.
+    """
+    stack = as_stack(stack)
+    if not is_prepared(stack):
+        return prepare(stack, on_pulse, baseline="none", interference=False, correct_period=False)
+    if on_pulse is None and stack.attrs.get("checksum") == checksum(stack):
         return stack.transpose(*DIMS)
-    return prepare(stack, on_pulse, baseline="none", interference=False)
+    if on_pulse is None and not stack["on_pulse"].values.any():
+        raise DataError("The stack was cut to longitudes outside its on-pulse window. Give on_pulse=.")
+    window = window_of(stack) if on_pulse is None and not stack["on_pulse"].values.all() else on_pulse
+    if window is None and stack.attrs.get("window_origin") != NO_PROFILE:
+        window = window_of(stack)
+    weighed = "weight" in stack.coords and bool((stack["weight"].values[~flagged_pulses(stack)] < 1).any())
+    again = prepare(stack, window, baseline="none", interference=weighed, correct_period=False)
+    return again.assign_attrs(baseline_bins=stack.attrs.get("baseline_bins", 0))
 
 
-def _select_pulses(stack: xr.DataArray, pulse_range: tuple[int, int] | None) -> xr.DataArray:
-    if pulse_range is None:
-        return stack
-    first, last = ordered_pair("pulse_range", pulse_range)
-    chosen = stack.sel(pulse=slice(first, last))
-    if chosen.sizes["pulse"] < MIN_PULSES:
-        pulses = stack["pulse"].values
-        raise ValueError(
-            f"pulse_range=({first:g}, {last:g}) holds {chosen.sizes['pulse']} pulses and needs "
-            f"{MIN_PULSES}. The stack has pulses {pulses[0]} to {pulses[-1]}."
-        )
-    return chosen
+def _spread(mask: NDArray[np.bool_], live: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """A mask over the live bins as one over all bins."""
+    whole = np.zeros_like(live)
+    whole[live] = mask
+    return whole
 
 
-def _pulse_mask(
-    whole: xr.DataArray, part: xr.DataArray, name: str, numbers: Iterable[int]
-) -> NDArray[np.bool_]:
-    wanted = [whole_number(name, number) for number in numbers]
-    first, last = whole["pulse"].values[[0, -1]]
-    if outside := [number for number in wanted if not first <= number <= last]:
-        raise ValueError(f"{name} names pulse {outside[0]}, but the stack has pulses {first} to {last}.")
-    return np.isin(part["pulse"].values, wanted)
+def _blank_pulses(values: NDArray[np.floating], usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Rows of one value. In a model with no noise they are nulls, and so not blank."""
+    blank = values[:, 0] == values[:, -1]
+    blank[blank] = np.ptp(values[blank], axis=1) == 0
+    if not blank.any():
+        return blank
+    variance = values[np.flatnonzero(usable & ~blank)[:512]].astype(np.float64)
+    noise = np.median(variance_from_differences(variance, variance.mean(axis=0)))
+    quietest = np.quantile(np.diff(variance, axis=1).var(axis=0), 0.1)
+    return blank & (min(noise, quietest) > _NOISELESS**2 * variance.var(axis=0).max())
 
 
 def _require_signal(raw: xr.DataArray, values: NDArray[np.floating], usable: NDArray[np.bool_]) -> None:
@@ -171,51 +218,29 @@ def _require_signal(raw: xr.DataArray, values: NDArray[np.floating], usable: NDA
     if usable.sum() < MIN_PULSES:
         raise DataError(
             f"{name} has {usable.sum()} usable pulses and needs {MIN_PULSES}: the others are NaN, "
-            "infinite, blank or flagged."
+            "infinite, blank, flagged or not selected."
         )
     if not any(np.ptp(values[row]) for row in np.flatnonzero(usable)):
         raise DataError(f"{name} is constant along every pulse, so there is nothing to analyse.")
 
 
-def _choose_window(
-    raw: xr.DataArray, on_pulse: tuple[float, float] | None, main: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
+def _windows(
+    raw: xr.DataArray, on_pulse: tuple[float, float] | None, found: Emission, live: NDArray[np.bool_]
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.bool_]]:
+    """The bins on pulse, those off pulse, and those in which the baseline and noise are measured."""
     if on_pulse is None:
-        return main if main.any() else ~main
-    start, end = ordered_pair("on_pulse", on_pulse, may_wrap=True)
-    mask = window_mask(raw, (start, end))
-    if len(runs_of(mask)) > 1 and not is_whole_turn(raw):
-        raise ValueError(
-            f"on_pulse=({start:g}, {end:g}) wraps round, but the rows are not a whole turn. "
-            "Give the lower longitude first."
-        )
-    return mask
-
-
-def _warnings(
-    prepared: xr.DataArray, elsewhere: xr.DataArray, bad_samples: int, unsure_seam: bool
-) -> Iterator[str]:
-    """`elsewhere` holds the longitudes of emission that the automatic window leaves out, and else NaN."""
-    flagged, slide = flagged_pulses(prepared), prepared.attrs["slide"]
-    if prepared.attrs["window_origin"] == NO_PROFILE:
-        yield "No pulse profile stands out, so every longitude was searched; set on_pulse if you know it."
-    elif not prepared["off_pulse"].any():
-        yield "There are no off-pulse bins, so interference cannot be told from the pulsar."
-    if runs := [elsewhere.values[run] for run in runs_of(elsewhere.notnull().values)]:
-        spans = ", ".join(f"{run[0]:.0f} to {run[-1]:.0f}" for run in runs)
-        yield f"There is also emission at {spans} deg; set on_pulse to analyse it."
-    if bad_samples:
-        yield f"{bad_samples} NaN, infinite or masked samples were flagged and filled with the profile."
-    if flagged.mean() > 0.3:
-        yield f"{flagged.mean():.0%} of the pulses are flagged."
-    if unsure_seam:
-        yield (
-            "The pulse passes through 360 deg, and each row was taken to run on into the next. If the rows "
-            "were rotated after folding, P2 is biased: centre the pulse first."
-        )
-    if slide:
-        yield (
-            f"The pulse moves {slide * flagged.size:+.1f} deg during the observation, as if the folding "
-            f"period were too {'short' if slide > 0 else 'long'} by {abs(slide) / 360:.1e} of itself. "
-            "That shifts P3, so its error was widened."
-        )
+        on = found.main if found.main.any() else live
+    else:
+        start, end = ordered_pair("on_pulse", on_pulse, may_wrap=True)
+        on = window_mask(raw, (start, end))
+        if len(runs_of(on)) > 1 and not is_whole_turn(raw):
+            raise ValueError(
+                f"on_pulse=({start:g}, {end:g}) wraps round, but the rows are not a whole turn. "
+                "Give the lower longitude first."
+            )
+        if not on[live].any():
+            raise ValueError(f"on_pulse=({start:g}, {end:g}) holds only blank longitudes.")
+    # Emission that a given window leaves out is not off pulse, unless it is only the faint edge.
+    fringe = maximum_filter1d(on, 2 * (int(on.sum()) // 6) + 1, mode="wrap")
+    off = live & (~on if fringe[found.anywhere].all() else ~(on | found.anywhere))
+    return on, off, off if off.sum() >= _MIN_OFF_PULSE_BINS else live & ~found.anywhere

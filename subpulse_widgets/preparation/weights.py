@@ -17,3 +17,31 @@ def pulse_noise(stack: xr.DataArray) -> NDArray[np.float64]:
 def pulse_weights(stack: xr.DataArray | xr.Dataset) -> NDArray[np.float64]:
     """Each pulse's weight: 1 for an ordinary pulse, less for a noisy one and 0 for a flagged one."""
     return ~flagged_pulses(stack) * (stack["weight"].values if "weight" in stack.coords else 1.0)
+
+
+def search_weights(stack: xr.DataArray) -> NDArray[np.float64]:
+    """Factors for the pulses' amplitudes that take out changes of gain and hold down noise; at most 1."""
+    weights, noise = pulse_weights(stack), pulse_noise(stack)
+    counted = weights > 0
+    return np.sqrt(weights) * (
+        noise[counted].min() / np.where(counted, noise, 1) if noise[counted].all() else 1
+    )
+
+
+def mean_profile(stack: xr.DataArray) -> NDArray[np.float64]:
+    """The weighted mean pulse, in the data's units."""
+    weights = pulse_weights(stack)
+    if np.ptp(weights[weights > 0]) == 0:  # flagged pulses already hold this mean
+        return stack.values.mean(axis=0, dtype=np.float64)
+    return np.einsum("i,ij->j", weights / weights.sum(), stack.values)
+
+
+def held_down(stack: xr.DataArray) -> xr.DataArray:
+    """The stack with each pulse's departure from the profile multiplied by its weight."""
+    weights = pulse_weights(stack)
+    light = np.flatnonzero((weights > 0) & (weights < 1))
+    if not light.size:
+        return stack
+    profile, values = mean_profile(stack), stack.values.copy()
+    values[light] = profile + weights[light, None] * (values[light] - profile)
+    return stack.copy(deep=False, data=values)

@@ -36,3 +36,9 @@ def rolled(values: NDArray[np.floating], bins: int, from_previous_row: bool) -> 
     if not bins:
         return values
     return np.roll(values, bins) if from_previous_row else np.roll(values, bins, axis=1)
+
+
+def rows_drawn_on(shifts: NDArray[np.float64], bins: NDArray[np.intp], turn: int) -> NDArray[np.intp]:
+    """For rows of `turn` bins that were turned round by `shifts`, the row in which time puts these bins."""
+    rows = np.arange(shifts.size)[:, None] + np.floor((bins - shifts[:, None] + 0.5) / turn).astype(np.intp)
+    return np.clip(rows, 0, shifts.size - 1)

@@ -1,0 +1,144 @@
+"""A pulse that creeps along the rows, as it does when the folding period is slightly wrong."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..core.numerics import climb, parabola_peak
+from .emission import Emission, Profiles, find_emission
+
+_MOST_PARTS = 64  # a creep of a whole row then smears a part by a 64th of it
+_TIMED_PARTS = 16  # enough to tell a line from a step, and long enough for sub-pulses to average out
+_FEWEST_PULSES = 64
+_MOST_HARMONICS = 64
+_OVERSAMPLING = 8
+_LEAST_GAIN = 30.0  # in power over the noise; the best of all trial creeps gains under 20 from noise alone
+_SEPARATE_PEAK = (
+    1.5  # a steady pulse this far above the dip between it and something that moves is the pulsar
+)
+_SIGMAS = 5.0
+_LEAST_CREEP = 0.005  # of the window; any less changes nothing that is measured
+_MOST_LEFT = 0.3  # of the profile's change with time that a true creep may leave unexplained
+_ROWS_AT_ONCE = 1024
+
+
+class Creep(NamedTuple):
+    """How fast the pulse moves along the rows, and the one-sigma error, in bins a pulse."""
+
+    rate: float = 0.0
+    error: float = 0.0
+
+
+def measure_creep(
+    values: NDArray[np.floating], profiles: Profiles, emission: Emission, bin_width: float
+) -> Creep:
+    """The creep of rows of zero mean, given their profile and its emission; zero unless it is clear."""
+    pulses, bins = values.shape
+    if pulses < _FEWEST_PULSES:
+        return Creep()
+    count = min(_MOST_PARTS, pulses // _FEWEST_PULSES * _TIMED_PARTS)
+    edges = np.linspace(0, pulses, count + 1).astype(int)
+    weights = profiles.weights.astype(values.dtype)
+    parts = np.array(
+        [weights[a:b] @ values[a:b] for a, b in zip(edges, edges[1:], strict=False)], dtype=float
+    )
+    times = (edges[1:] + edges[:-1] - pulses) / 2
+
+    rate = _best_alignment(parts, profiles.noise) * bins / pulses
+    if rate:
+        aligned = shifted(parts, -rate * times).sum(axis=0)
+        emission = find_emission(profiles._replace(mean=aligned), bin_width, whole_turn=True)
+    # Hum that has been lined up fills the row.
+    if not emission.main.any() or (rate and emission.anywhere.mean() > 0.6):
+        return Creep()
+    turn = int(np.argmax(emission.main & ~np.roll(emission.main, 1)))
+    window = (turn + np.arange(emission.main.sum())) % bins
+
+    def timed(rate: float) -> NDArray[np.float64]:
+        rows = shifted(parts, -rate * times)
+        rows -= rows[:, ~emission.anywhere].mean(axis=1, keepdims=True) if not emission.anywhere.all() else 0
+        return rows[:, window].reshape(_TIMED_PARTS, -1, window.size).sum(axis=1)
+
+    shares = np.add.reduceat(profiles.weights, edges[:-1]) + 1e-300
+    middles = np.average(times.reshape(_TIMED_PARTS, -1), axis=1, weights=shares.reshape(_TIMED_PARTS, -1))
+    flux = timed(rate).sum(axis=1)
+    shining = flux > 0.3 * np.abs(flux).mean()
+    if shining.sum() < _TIMED_PARTS // 2:
+        return Creep()
+    middles = middles[shining]
+    for _ in range(2):  # the first round's template is still smeared
+        offsets = _offsets(timed(rate)[shining])
+        places = offsets + rate * middles
+        (rate, start), covariance = np.polyfit(middles, places, 1, cov=True)
+        error = float(np.sqrt(covariance[0, 0]))
+        if abs(rate) <= max(_SIGMAS / 2 * error, _LEAST_CREEP * window.size / pulses):
+            return Creep()
+    misses = float(np.sum((places - start - rate * middles) ** 2))
+    if abs(rate) < _SIGMAS * error or misses > _step_misses(places):
+        return Creep()
+    before, after = (_steady_change(timed(trial)[shining], middles, flux[shining]) for trial in (0.0, rate))
+    moves_whole = after < _MOST_LEFT * before or abs(rate) * pulses > window.size
+    return Creep(float(rate), error) if moves_whole else Creep()
+
+
+def shifted(values: NDArray[np.floating], bins: NDArray[np.float64]) -> NDArray[np.floating]:
+    """Each row turned round by its own number of bins, which need not be whole."""
+    size = values.shape[1]
+    moved = np.empty_like(values)
+    for first in range(0, len(values), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        spectra = fft.rfft(values[rows])
+        angle = (-2 * np.pi * np.outer(bins[rows], fft.rfftfreq(size))).astype(values.dtype)
+        spectra *= np.cos(angle) + 1j * np.sin(angle)
+        moved[rows] = fft.irfft(spectra, size)
+    return moved
+
+
+def _best_alignment(parts: NDArray[np.float64], noise_profiles: NDArray[np.float64]) -> float:
+    """The total creep, in rows, that makes the profile sharpest; zero if that gains little."""
+    harmonics = np.arange(1, min(_MOST_HARMONICS, parts.shape[1] // 2) + 1)
+    noise = np.mean(np.abs(fft.rfft(noise_profiles)[:, harmonics]) ** 2, axis=0)
+    # The noise of one harmonic is known only roughly; the loud low ones keep their own.
+    noise = np.maximum(noise, np.median(noise)) + 1e-300
+    size = _OVERSAMPLING * len(parts)
+    power = np.abs(fft.fft(fft.rfft(parts)[:, harmonics], size, axis=0)) ** 2 / noise
+    trials = np.linspace(-1, 1, 8 * harmonics.size + 1)
+    along = power[np.rint(-_OVERSAMPLING * np.outer(trials, harmonics)).astype(int) % size, harmonics - 1]
+    # As in the H-test, each further harmonic must pay for itself.
+    score = (np.cumsum(along, axis=1) - 2 * harmonics).max(axis=1)
+    still, best = trials.size // 2, int(score.argmax())
+    dip = score[min(still, best) : max(still, best) + 1].min()
+    steady_pulse = score[still] > max(_LEAST_GAIN, _SEPARATE_PEAK * dip)
+    return 0.0 if steady_pulse or score[best] < score[still] + _LEAST_GAIN else float(trials[best])
+
+
+def _offsets(profiles: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Where each profile lies against the others, in bins; smoothed, so that sub-pulses do not set the peak."""
+    count, bins = profiles.shape
+    spectra = fft.rfft(profiles, 2 * bins)
+    smoothing = np.exp(-0.5 * (np.arange(bins + 1) / 5) ** 2)
+    correlations = fft.irfft(spectra * (spectra.sum(axis=0) - spectra).conj() * smoothing, 4 * bins)
+    peaks = [climb(row, 0) for row in correlations]
+    places = [peak + parabola_peak(row, peak)[0] for row, peak in zip(correlations, peaks, strict=True)]
+    return np.array(places) / 2 * (count - 1) / count
+
+
+def _step_misses(places: NDArray[np.float64]) -> float:
+    """The squared misses of the best single jump, which is what a change of mode makes."""
+    return min(
+        float(sum(part.var() * part.size for part in np.split(places, [jump])))
+        for jump in range(1, places.size)
+    )
+
+
+def _steady_change(
+    profiles: NDArray[np.float64], times: NDArray[np.float64], flux: NDArray[np.float64]
+) -> float:
+    """The power, beyond chance, of the change of the profile's shape that is proportional to time."""
+    shapes = fft.rfft(profiles / flux[:, None])[:, :8]
+    shapes -= shapes.mean(axis=0)
+    ramp = (times - times.mean()) / np.linalg.norm(times - times.mean())
+    trend = float(np.sum(np.abs(ramp @ shapes) ** 2))
+    return trend - 2 * (float(np.sum(np.abs(shapes) ** 2)) - trend) / (times.size - 2)

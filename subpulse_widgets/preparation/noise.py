@@ -1,0 +1,145 @@
+"""Each pulse's noise and weight.
+
+A pulse's weight is its (gain / noise) squared, relative to a quiet pulse. A change of gain scales the
+pulsar with the noise and so costs nothing; interference adds noise alone. The noise is judged off pulse,
+so that a bright pulse is never taken for it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from .levels import mean_squares, variance_from_differences
+
+_STREAK_BINS = 16  # streaks stand out in means over so many bins
+_FEWEST_STREAK_BLOCKS = 6
+_QUIETEST = 0.05  # this share of the pulses is enough to set the quiet level
+_NEIGHBOURS = 15  # a level that lasts for over half of these is the receiver's, not one pulse's
+_SIGMAS = 4.5  # a variance within this of the usual one is the usual one, so clean data get equal weights
+_LEVEL_STEP = 1.5  # stretches whose noise agrees to this factor share one verdict on the gain
+_SURE_FLUX = 3.0  # sigmas, for the flux to say anything about the gain
+_OWN_WINGS = 1e-3  # of a pulse's on-pulse power, which it may spill off pulse
+_HARMLESS = (
+    0.1  # of a quiet pulse's on-pulse power: the pulsar's own changes make less noise than this harmless
+)
+SPOILT = 0.05  # a pulse of less weight is flagged: it adds nothing, and would swamp unweighted sums
+_LOUD_QUANTILE, _LOUD_FACTOR = 0.9, 2.5  # a loud pulse has over 2.5 times the rms that a tenth exceed
+_SHINING_SIGMAS = 5.0
+
+
+class Noise(NamedTuple):
+    """Each pulse's rms in one sample, its weight for that, and its weight for being no wild outlier."""
+
+    level: NDArray[np.float64]
+    weight: NDArray[np.float64]
+    calm: NDArray[np.float64]
+
+
+def measure_noise(
+    values: NDArray[np.floating],
+    on: NDArray[np.bool_],
+    quiet: NDArray[np.bool_] | None,
+    first_weights: NDArray[np.float64],
+    fitted_terms: int,
+) -> Noise:
+    """Weigh rows from which a baseline of `fitted_terms` has gone. Those of no first weight do not count.
+
+    Where no bins are surely `quiet`, the noise comes from differences along the rows.
+    """
+    usable = first_weights > 0
+    profile = first_weights.astype(values.dtype) @ values
+    window = np.compress(on, values, axis=1)
+    flux = (window @ np.maximum(profile[on], 0)).astype(np.float64)
+    window -= profile[on]
+    on_power = mean_squares(window)
+    del window
+    streaks = None
+    if quiet is None:
+        variance, freedom = variance_from_differences(values, profile), values.shape[1] / 2
+    else:
+        samples = np.compress(quiet, values, axis=1)
+        samples -= profile[quiet]
+        freedom = max(1, samples.shape[1] - fitted_terms)
+        variance = mean_squares(samples) * samples.shape[1] / freedom
+        if (blocks := samples.shape[1] // _STREAK_BINS) >= _FEWEST_STREAK_BLOCKS:
+            sums = np.einsum("ijk->ij", samples[:, : blocks * _STREAK_BINS].reshape(-1, blocks, _STREAK_BINS))
+            streaks = _scatter(mean_squares(sums) / _STREAK_BINS**2, usable, blocks - fitted_terms)
+
+    noise = _scatter(variance, usable, freedom)
+    ordinary = usable & (noise.own == noise.quiet)
+    harmless = _HARMLESS * float(np.median(on_power[ordinary]))
+
+    def excess(variance: NDArray[np.float64], quiet: float, harmless: float) -> NDArray[np.float64]:
+        return 1 + np.maximum(variance - quiet - _OWN_WINGS * on_power, 0) / (quiet + harmless)
+
+    loudness = excess(noise.own, noise.quiet, harmless)
+    gain = _gain_squared(flux, excess(noise.lasting, noise.quiet, harmless), loudness, usable)
+    if streaks:
+        loudness = np.maximum(loudness, excess(streaks.own, streaks.quiet, harmless / _STREAK_BINS))
+    weight = np.minimum(1, gain / loudness)
+    level = np.sqrt(np.where(noise.own == noise.quiet, variance[ordinary].mean(), noise.own))
+    counted = usable & (weight >= SPOILT)
+    return Noise(level, weight, _calm(on_power * weight / gain, flux, counted if counted.any() else usable))
+
+
+class _Scatter(NamedTuple):
+    """The variance of a quiet pulse, each pulse's own, and the part of this that its neighbours share."""
+
+    quiet: float
+    own: NDArray[np.float64]
+    lasting: NDArray[np.float64]
+
+
+def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: float) -> _Scatter:
+    """Measured variances, set to their neighbours' or the quiet one where chance explains the difference."""
+    # The cube root of a variance is nearly Gaussian. Correlated noise scatters more than white, within reason.
+    roots = np.cbrt(variance[usable] + 1e-30)
+    white = np.sqrt(2 / (9 * freedom))
+    steps = np.abs(np.diff(np.log(roots)))
+    spread = float(np.clip(np.quantile(steps, 0.25) / 0.45, white, 2 * white))
+    quiet = np.quantile(roots, _QUIETEST)
+    for _ in range(4):
+        quiet = np.median(roots[roots <= quiet * (1 + 3 * spread)])
+
+    around = median_filter(roots, _NEIGHBOURS, mode="reflect")
+    around = np.where(around > quiet * (1 + _SIGMAS * spread * 1.25 / np.sqrt(_NEIGHBOURS)), around, quiet)
+    own = np.where(np.abs(roots / around - 1) > _SIGMAS * spread, np.maximum(roots, quiet), around)
+    own[roots.argmin()] = quiet
+    levels = np.full((2, usable.size), quiet)
+    levels[:, usable] = own, np.minimum(own, around)
+    levels **= 3
+    return _Scatter(float(levels.min()), *levels)
+
+
+def _gain_squared(
+    flux: NDArray[np.float64],
+    lasting: NDArray[np.float64],
+    excess: NDArray[np.float64],
+    usable: NDArray[np.bool_],
+) -> NDArray[np.float64]:
+    """A lasting rise of the noise is one of gain, unless the pulsar has clearly not risen with it."""
+    rise = np.sqrt(lasting)
+    group = np.rint(np.log(rise) / np.log(_LEVEL_STEP)).astype(int)
+    weights = usable * lasting / excess
+
+    def means(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.bincount(group, weights * values) / (np.bincount(group, weights) + 1e-300)
+
+    quiet = flux[usable & (excess == 1)]
+    if quiet.size < 2 or quiet.mean() < _SURE_FLUX * quiet.std() / np.sqrt(quiet.size):
+        return lasting
+    follows = means(flux) > quiet.mean() * (1 + means(rise)) / 2
+    return np.where(follows[group] | (group == 0), lasting, 1.0)
+
+
+def _calm(
+    power: NDArray[np.float64], flux: NDArray[np.float64], counted: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """Weights that give a few loud pulses no more power than the limit, unless they are all the pulsar shows."""
+    limit = _LOUD_FACTOR**2 * np.quantile(power[counted], _LOUD_QUANTILE)
+    rest = flux[counted & (power <= limit)]
+    if rest.mean() <= _SHINING_SIGMAS * rest.std() / np.sqrt(rest.size):
+        return np.ones(power.size)
+    return limit / np.maximum(power, limit + 1e-300) if limit > 0 else np.ones(power.size)

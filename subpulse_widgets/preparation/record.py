@@ -1,0 +1,81 @@
+"""A prepared stack from the stack as loaded and the record of what is to be done to it.
+
+The record is the prepared stack's coordinates and attributes, so a saved analysis need not store its values.
+"""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..core.stack import DIMS, as_stack, bin_width_of, flagged_pulses, is_whole_turn
+from .baseline import HIGHEST_DEGREE, baseline_shapes
+from .creep import shifted
+from .levels import fill_with_profile
+from .weights import pulse_weights
+from .wrapping import rolled, rows_drawn_on
+
+# The baseline's tilt and bends, as coefficients of Legendre polynomials across the row.
+BASELINE_TERMS = tuple(f"baseline_{degree}" for degree in range(1, HIGHEST_DEGREE + 1))
+RECORDED = (
+    "on_pulse",
+    "off_pulse",
+    "interpulse",
+    "blank",
+    "baseline",
+    *BASELINE_TERMS,
+    "noise_level",
+    "weight",
+)
+
+
+def apply_preparation(raw: xr.DataArray, record: xr.Dataset) -> xr.DataArray:
+    """Rebuild a prepared stack from the stack as loaded and the prepared coordinates and attributes."""
+    pulses, roll = record["pulse"].values, int(record.attrs["rolled_bins"])
+    source = as_stack(raw).sel(pulse=slice(pulses[0], pulses[-1])).values
+    live = (
+        ~np.roll(record["blank"].values, -roll)
+        if "blank" in record.coords
+        else np.ones(source.shape[1], bool)
+    )
+    values = source if live.all() else source[:, live]
+    values = np.subtract(values, record["baseline"].values.astype(source.dtype)[:, None], order="C")
+    with np.errstate(invalid="ignore", over="ignore"):
+        finite = np.isfinite(values @ np.ones(values.shape[1], values.dtype)).all()
+    absent = None if finite else ~np.isfinite(values)
+
+    shifts = creep_shifts(len(values), record.attrs.get("creep_removed", 0.0) / bin_width_of(record))
+    if shifts.any():
+        values = shifted(values if absent is None else np.where(absent, 0, values), shifts)
+        for row in np.flatnonzero(absent.any(axis=1)) if absent is not None else ():
+            values[row, np.roll(absent[row], round(shifts[row]))] = np.nan  # type: ignore[index]
+    if terms := [record[name].values for name in BASELINE_TERMS if name in record.coords]:
+        shapes = baseline_shapes(values.shape[1], len(terms))[1:]
+        values -= np.transpose(terms).astype(values.dtype) @ shapes.astype(values.dtype)
+    if not live.all():
+        values, gated = np.zeros_like(source, order="C"), values
+        values[:, live] = gated
+    elif shifts.any() and is_whole_turn(raw):
+        on = np.flatnonzero(np.roll(record["on_pulse"].values, -roll))
+        values[:, on] = values[rows_drawn_on(shifts, on, live.size), on]
+    values = rolled(values, roll, bool(record.attrs["rolled_across_rows"]))
+
+    flagged = flagged_pulses(record)
+    if absent is not None or flagged.any():
+        absent = np.zeros(values.shape, dtype=bool) if absent is None else ~np.isfinite(values)
+        absent[flagged] = True
+        fill_with_profile(values, absent, pulse_weights(record))
+    stack = xr.DataArray(values, dims=DIMS, coords=record.coords, name="intensity", attrs=record.attrs)
+    return stack.assign_attrs(checksum=checksum(stack)) if "weight" in record.coords else stack
+
+
+def creep_shifts(pulses: int, rate: float) -> NDArray[np.float64]:
+    """The shifts, in bins, that hold a pulse creeping by `rate` bins a pulse where it is half way through."""
+    return -rate * (np.arange(pulses) - (pulses - 1) / 2)
+
+
+def checksum(stack: xr.DataArray) -> str:
+    """A quick digest of the values and their places, which shows whether the record still describes them."""
+    words = np.ascontiguousarray(stack.values).view(np.uint32)
+    sums = (words.sum(axis=axis, dtype=np.uint32) for axis in (0, 1))
+    digests = (int(part @ np.arange(1, 2 * part.size, 2, dtype=np.uint64)) for part in sums)
+    return "-".join(f"{number:x}" for number in (*stack.shape, *digests))
