@@ -1,5 +1,6 @@
 """The public analysis: the stages of the pipeline, with their reports, figures and files."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -7,14 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from .core.arguments import plain_arguments
+from .core.inputs import PathName
 from .core.stack import as_stack
 from .output import report
-from .pipeline.settings import Settings, known_settings
+from .pipeline.settings import Settings, known_settings, with_pulse_numbers
 from .pipeline.stages import Stages
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .output.export import CsvKind
+    from .output.figures import FigureKind
+
+Source = xr.DataArray | ArrayLike | PathName | Iterable[PathName]
 
 
 class Analysis(Stages):
@@ -31,7 +40,7 @@ class Analysis(Stages):
         """The drift, the features and the components, one a row."""
         return report.as_table(self)
 
-    def plot(self, kind: str = "summary", path: str | PathLike[str] | None = None) -> "Figure":
+    def plot(self, kind: "FigureKind" = "summary", path: str | PathLike[str] | None = None) -> "Figure":
         """A figure for publication: "summary", "envelopes", "fold", "sliding" or "energies".
 
         With a `path` ending in .pdf, .svg or .png it is also saved.
@@ -46,7 +55,7 @@ class Analysis(Stages):
 
         save(self, path)
 
-    def to_csv(self, path: str | PathLike[str], what: str = "table") -> None:
+    def to_csv(self, path: str | PathLike[str], what: "CsvKind" = "table") -> None:
         """Write a table or an envelope as CSV."""
         from .output.export import to_csv
 
@@ -59,7 +68,8 @@ class Analysis(Stages):
         return report.as_html(self)
 
 
-def analyse(source: Any, on_pulse: tuple[float, float] | None = None, **options: Any) -> Analysis:
+@plain_arguments
+def analyse(source: Source, on_pulse: tuple[float, float] | None = None, **options: Any) -> Analysis:
     """Prepare a stack, find its drift and extract the envelopes.
 
     `source` is a stack, a 2-D array, or whatever `load` takes. `on_pulse` is (from, to) in degrees.
@@ -80,11 +90,15 @@ def open_analysis(path: str | PathLike[str]) -> Analysis:
     return open_saved(path, Analysis)
 
 
-def loaded(source: Any, **options: Any) -> Analysis:
+@plain_arguments
+def loaded(source: Source, **options: Any) -> Analysis:
     """What `analyse` gives, with nothing computed yet."""
     names = {field.name for field in fields(Settings)}
-    settings = Settings(**{name: options.pop(name) for name in names & set(options)})
-    return Analysis(_as_raw(source, options), settings)
+    chosen = {name: options.pop(name) for name in names & set(options)}
+    chosen = {name: list(value) if isinstance(value, Iterator) else value for name, value in chosen.items()}
+    Settings(**chosen)  # a wrong setting fails before a long read
+    raw = _as_raw(source, options)
+    return Analysis(raw, Settings(**with_pulse_numbers(chosen, raw)))
 
 
 def _as_raw(source: Any, options: dict[str, Any]) -> xr.DataArray:
@@ -98,9 +112,15 @@ def _as_raw(source: Any, options: dict[str, Any]) -> xr.DataArray:
     transpose = options.pop("transpose", False)
     known_settings(options)
     if not isinstance(source, xr.DataArray):
-        return pulse_stack(np.transpose(source) if transpose else source, **scale)
+        return _own(pulse_stack(np.transpose(source) if transpose else source, **scale), source)
     if transpose or any(value is not None for value in scale.values()):
         raise ValueError(
             "bin_width, period and transpose are for files and bare arrays; a stack has its own."
         )
-    return as_stack(source)
+    return _own(as_stack(source), source.values)
+
+
+def _own(stack: xr.DataArray, given: object) -> xr.DataArray:
+    """The stack with values of its own, so that the caller may reuse the array that was `given`."""
+    converted = isinstance(given, np.ndarray) and not np.may_share_memory(stack.values, given)
+    return stack if converted else stack.copy()

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number
 from ..core.errors import DataError
 from ..core.numerics import peak_frequency, wrap_frequency
@@ -104,6 +105,7 @@ class Circulation:
         return html.escape(self.summary()).replace("\n", "<br>")
 
 
+@plain_arguments
 def circulation(
     stack: xr.DataArray,
     p2: float,

@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from .arguments import in_unit, plain_arguments
 from .checks import finite_number, positive_number
 from .errors import DataError
 
 DIMS = ("pulse", "longitude")
 
 
+@plain_arguments
 def pulse_stack(
     values: ArrayLike,
     bin_width: float | None = None,
@@ -48,7 +50,7 @@ def pulse_stack(
     return xr.DataArray(intensity, dims=DIMS, coords=coords, name="intensity", attrs=attrs)
 
 
-def as_stack(stack: Any) -> xr.DataArray:
+def as_stack(stack: xr.DataArray | ArrayLike) -> xr.DataArray:
     """Check a labelled stack and order its axes; label a bare array as whole turns."""
     if not isinstance(stack, xr.DataArray):
         return pulse_stack(stack)
@@ -58,6 +60,8 @@ def as_stack(stack: Any) -> xr.DataArray:
         raise DataError("The stack has no longitude coordinate. Build it with pulse_stack().")
     stack = stack.transpose(*DIMS)
     stack = stack.copy(deep=False, data=_as_floats(stack.values))
+    if (unit := str(stack["longitude"].attrs.get("units") or "deg")) != "deg":
+        stack = stack.assign_coords(longitude=_in_degrees(stack["longitude"].variable, unit))
     steps = np.diff(stack["longitude"].values)
     if not (steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-2, atol=0)):
         raise DataError("The stack's longitudes must rise in equal steps.")
@@ -102,7 +106,18 @@ def with_notes(stack: xr.DataArray, notes: Iterable[str]) -> xr.DataArray:
     return stack.assign_attrs(notes="\n".join(lines)) if lines else stack
 
 
-def _as_floats(values: Any) -> NDArray[np.floating]:
+def _in_degrees(longitude: xr.Variable, unit: str) -> xr.Variable:
+    try:
+        turns = unit.strip().lower() in ("turn", "turns", "phase", "cycles", "rotations")
+        degrees = 360 * longitude.values if turns else in_unit("longitude", longitude.values, unit, "deg")
+    except ValueError:
+        raise DataError(
+            f"The stack's longitudes are in {unit!r}, which is no angle. Convert them to degrees."
+        ) from None
+    return xr.Variable("longitude", degrees, {**longitude.attrs, "units": "deg"})
+
+
+def _as_floats(values: ArrayLike) -> NDArray[np.floating]:
     """A 2-D array of native float32 or float64, copied only where it must be."""
     try:
         array = np.asanyarray(values)

@@ -3,8 +3,13 @@
 import math
 from dataclasses import dataclass
 from html import escape
+from typing import Literal
 
 from ..core.text import probability_text, with_error
+
+Kind = Literal["drift", "modulation", "none", "interference"]
+Direction = Literal["earlier", "later"]
+Caveat = Literal["", "no pulsar", "opposite senses", "wrong sign"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,21 +22,24 @@ class Drift:
     p3, p3_err: in rotation periods. Positive for "earlier", negative for "later", and positive
         when there is no direction.
     direction: whether sub-pulses arrive "earlier" or "later" in successive pulses, or None.
-    false_alarm: the chance that pulses in random order give as strong a feature anywhere.
+    false_alarm: the chance that a smooth continuum gives as strong a feature anywhere.
     direction_false_alarm: the chance that modulation without drift looks as one-sided.
     q: the feature's frequency over its full width at half maximum.
     nu_t, nu_l: where the peak lies, in cycles per period, even if it is not significant.
     label: its relation to the other features, such as "harmonic 2".
     window_from, window_to: the longitudes measured, in degrees.
     note: cautions, in whole sentences.
+    caveat: "no pulsar" if no profile stands out; "opposite senses" if the profile's components drift
+        opposite ways, and then `direction` is None unless one of them dominates; "wrong sign" if a
+        chosen P3 names a drift that goes the other way; or else "".
     """
 
-    kind: str
+    kind: Kind
     p2: float = math.nan
     p2_err: float = math.nan
     p3: float = math.nan
     p3_err: float = math.nan
-    direction: str | None = None
+    direction: Direction | None = None
     false_alarm: float = 1.0
     direction_false_alarm: float = 1.0
     q: float = math.nan
@@ -41,21 +49,47 @@ class Drift:
     window_from: float
     window_to: float
     note: str = ""
+    caveat: Caveat = ""
+
+    @property
+    def drift_rate(self) -> float:
+        """How far a sub-pulse moves, in degrees a period: -P2 / P3, which is negative for "earlier"."""
+        return -self.p2 / self.p3 if self.direction else math.nan
+
+    @property
+    def drift_rate_err(self) -> float:
+        """The one-sigma error of `drift_rate`."""
+        return abs(self.drift_rate) * math.hypot(self.p2_err / self.p2, self.p3_err / self.p3)
 
     def describe(self) -> str:
-        """The measurement in one sentence."""
+        """The measurement in a sentence or two."""
+        if self.caveat == "wrong sign":
+            sense, sign = ("earlier", "positive") if self.nu_t < 0 else ("later", "negative")
+            return f"The chosen P3 has the wrong sign: sub-pulses arrive {sense}, so P3 is {sign}."
+        return (
+            "No pulsar can be seen in the mean profile. " if self.caveat == "no pulsar" else ""
+        ) + self._finding()
+
+    def _finding(self) -> str:
         chance = f"false-alarm probability {probability_text(self.false_alarm)}"
         if self.kind == "none":
             return f"No periodic modulation found ({chance})."
-        p3 = f"P3 = {with_error(self.p3, self.p3_err)} periods"
+        values = f"P3 = {with_error(self.p3, self.p3_err)} periods"
         if self.kind == "interference":
-            return f"Interference, not confined to the pulse: {p3}."
-        if self.kind == "modulation":
-            return f"Modulation with no measurable direction: {p3} ({chance})."
-        return (
-            f"Drift, with sub-pulses arriving {self.direction} in successive pulses: {p3}, "
-            f"P2 = {with_error(self.p2, self.p2_err)} deg ({chance})."
+            return f"Interference, not confined to the pulse: {values}."
+        if math.isfinite(self.p2):
+            values += f", P2 = {with_error(self.p2, self.p2_err)} deg"
+        opposed = self.caveat == "opposite senses"
+        if self.direction:
+            other = " in one component, and more weakly in the opposite sense in another" * opposed
+            return (
+                f"Drift, with sub-pulses arriving {self.direction} in successive pulses{other}: "
+                f"{values} ({chance})."
+            )
+        finding = (
+            "Components drift in opposite senses" if opposed else "Modulation with no measurable direction"
         )
+        return f"{finding}: {values} ({chance})."
 
     def _repr_html_(self) -> str:
         return f"<p>{escape(f'{self.describe()} {self.note}'.strip())}</p>"

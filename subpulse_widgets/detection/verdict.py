@@ -1,5 +1,6 @@
 """The verdict on a whole pulsar, from its window and from each component of its profile."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import hypot, nan, sqrt
 
@@ -43,11 +44,34 @@ def detect(whole: WindowSearch) -> Detection:
     return Detection(verdict, features, components)
 
 
+def chosen_peak(
+    features: tuple[Drift, ...],
+    search: Callable[[], WindowSearch],
+    nu_t: float,
+    nu_l: float | None,
+    snap: bool,
+    pulses: int,
+) -> Drift:
+    """The feature at a place that the user chose. The `search` is asked only if none is listed there."""
+    listed = listed_at(features, nu_t, nu_l, pulses)
+    if snap and listed:
+        return listed
+    chosen = replace(search().at(nu_t, nu_l, snap), label="chosen")
+    if snap and (near := listed_at(features, chosen.nu_t, chosen.nu_l, pulses)):
+        return near
+    mirrored = listed_at(features, -nu_t, nu_l, pulses)
+    if mirrored and not listed and chosen.kind != "drift":
+        note = f"The drift is at p3={mirrored.p3:.4g}; a positive P3 means earlier and a negative one later."
+        blank = _without_direction(chosen)
+        return replace(blank, kind="none", p3=nan, p3_err=nan, nu_t=nu_t, caveat="wrong sign", note=note)
+    return chosen
+
+
 def listed_at(features: tuple[Drift, ...], nu_t: float, nu_l: float | None, pulses: int) -> Drift | None:
     """The feature of the pulsar that covers this place in the 2DFS, if there is one."""
     for feature in features:
         resolution = 360 / (feature.window_to - feature.window_from)
-        miss = nu_t - feature.nu_t if feature.kind == "drift" else abs(nu_t) - abs(feature.nu_t)
+        miss = nu_t - feature.nu_t if feature.direction else abs(nu_t) - abs(feature.nu_t)
         near = abs(miss) <= 2 * half_width(feature, pulses) and (
             nu_l is None or abs(nu_l - feature.nu_l) <= resolution
         )

@@ -8,12 +8,14 @@ import scipy.fft
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..core.arguments import plain_arguments
 from ..core.stack import product_attrs
 from .background import Background, positive_nu_t
 from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 from .modulation_index import Moments
 
 
+@plain_arguments
 def averaged_spectra(
     stack: xr.DataArray, block_length: int | None = None, on_pulse: tuple[float, float] | None = None
 ) -> xr.Dataset:

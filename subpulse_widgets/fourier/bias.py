@@ -1,20 +1,29 @@
 """Envelope amplitudes without the bias that noise adds, and the emission that does not drift."""
 
+from typing import Literal, get_args
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 from scipy.ndimage import convolve1d
 
+from ..core.arguments import plain_arguments
 from ..core.checks import one_of
 from ..preparation.weights import pulse_weights
 from .rates import bins_per_mode
 
-BIAS_METHODS = ("element", "power", "projection", "none")
+BiasMethod = Literal["element", "power", "projection", "none"]
+BIAS_METHODS: tuple[BiasMethod, ...] = get_args(BiasMethod)
 
 
+@plain_arguments
 def drift_amplitude(
-    envelopes: xr.Dataset, method: str = "power", *, along: str = "longitude", phase: ArrayLike | None = None
+    envelopes: xr.Dataset,
+    method: str = "power",
+    *,
+    along: str = "longitude",
+    phase: ArrayLike | None = None,
 ) -> xr.DataArray:
     """The amplitude of the envelope along "longitude" or "time", corrected for noise.
 
@@ -47,6 +56,7 @@ def drift_amplitude(
     return envelopes[name].copy(data=amplitude).rename("amplitude").assign_attrs(method=method)
 
 
+@plain_arguments
 def non_drifting(
     envelopes: xr.Dataset, method: str = "projection", phase: ArrayLike | None = None
 ) -> xr.Dataset:

@@ -9,23 +9,26 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
 
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, one_of, positive_number
 from ..core.numerics import wrap_frequency
-from ..core.stack import DIMS, as_stack
+from ..core.stack import DIMS, as_stack, bin_width_of
 from ..preparation.prepared import ensure_prepared, is_prepared
 from .decomposition import Factors, factorise, mean_amplitude
-from .filters import FILTERS, clearance, default_width, transmission
+from .filters import FILTERS, Filter, clearance, default_width, transmission
 from .fluctuations import Fluctuations
 
 _KEPT_ATTRS = ("source", "file", "period", "longitude_assumed", "noise")
+_OPPOSITE = 3  # times the amplitude at the slope given, for the opposite slope to be surely the true one
 _LEAST_WEIGHT = 0.25  # dividing by less would multiply what leaks in from other pulses
 
 
+@plain_arguments
 def envelopes(
     stack: xr.DataArray,
     p2: float,
     p3: float,
-    filter: str = "band",
+    filter: Filter = "band",
     width: float | None = None,
     *,
     on_pulse: tuple[float, float] | None = None,
@@ -69,7 +72,7 @@ def reconstruct(envelopes: xr.Dataset) -> xr.DataArray:
 
 
 def extract(
-    spectra: Fluctuations, nu_t: float, nu_l: float, filter: str, width: float | None, full: bool = False
+    spectra: Fluctuations, nu_t: float, nu_l: float, filter: Filter, width: float | None, full: bool = False
 ) -> xr.Dataset:
     """The envelopes of the feature at (nu_t, nu_l), in cycles per period, from a kept LRFS."""
     pulses = spectra.pulses
@@ -129,8 +132,9 @@ def extract(
         "width": float(width),
         "bandwidth": float(gain @ gain) / pulses,
         "modes": factors.modes,
+        "degrees_a_mode": bin_width_of(spectra.stack) * spectra.bins / factors.modes,
         "explained": min(1.0, float(power / filtered_power.sum())) if power else 0.0,
-        "notes": "\n".join(_warnings(nu_t, filter, width, factors)),
+        "notes": "\n".join(_warnings(nu_t, filter, width, factors, along_longitude)),
     }
     if full:
         analytic = 2 * spectra.unit * fft.ifft(spectra.all_rows * gain[:, None], axis=0)
@@ -183,8 +187,17 @@ def _end_mixing(time: NDArray[np.complex128], nu_t: float, width: float) -> NDAr
     return jump / np.sqrt(8) * np.maximum(0, 1 - from_end / max(reach, 1))
 
 
-def _warnings(nu_t: float, filter: str, width: float, factors: Factors) -> list[str]:
+def _warnings(
+    nu_t: float, filter: Filter, width: float, factors: Factors, carrier: NDArray[np.complex128]
+) -> list[str]:
     notes = []
+    given, opposite = abs(factors.right @ carrier.conj()), abs(factors.right @ carrier)
+    if (
+        opposite > _OPPOSITE * given
+        and opposite > np.abs(factors.right).sum() / 2
+        and factors.shares.confusion < 0.5
+    ):
+        notes.append(f"The pattern drifts the other way: p3 has the wrong sign. Give p3={-1 / nu_t:.4g}.")
     if width > clearance(nu_t):
         harm = "takes in" if filter == "band" else "cuts into the feature as well as"
         notes.append(f"The filter {harm} the mirror image or zero frequency, which distorts the envelopes.")

@@ -1,12 +1,15 @@
 """Filters in nu_t that keep a drift feature and remove the steady emission and the mirror image."""
 
+from typing import Literal, get_args
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..core.checks import one_of, positive_number
 from ..core.numerics import wrap_frequency
 
-FILTERS = ("band", "notch")
+Filter = Literal["band", "notch"]
+FILTERS: tuple[Filter, ...] = get_args(Filter)
 
 
 def clearance(nu_t: float) -> float:
@@ -21,7 +24,7 @@ def check_width(width: float) -> float:
     return float(width)
 
 
-def transmission(nu_t: ArrayLike, centre: float, filter: str, width: float) -> NDArray[np.float64]:
+def transmission(nu_t: ArrayLike, centre: float, filter: Filter, width: float) -> NDArray[np.float64]:
     """The share of the amplitude passed at each nu_t for a feature at `centre`, all in cycles per period.
 
     "band" passes everything within width / 2 of the feature and nothing beyond `width`, with a
@@ -35,7 +38,7 @@ def transmission(nu_t: ArrayLike, centre: float, filter: str, width: float) -> N
     return 1 - notch(centre) if one_of("filter", filter, FILTERS) == "band" else notch(0) * notch(-centre)
 
 
-def default_width(centre: float, filter: str, pulses: int) -> float:
+def default_width(centre: float, filter: Filter, pulses: int) -> float:
     """A width that keeps clear of zero frequency and the mirror image, and spans a few bins."""
     room = clearance(centre)
     if filter == "notch":

@@ -25,7 +25,7 @@ _ENVELOPE_AXES = {
 
 
 class Fluctuations:
-    """The spectrum of each on-pulse longitude, less its mean and weighted. Rows are in the FFT's order of nu_t.
+    """The spectrum of each on-pulse longitude, less its mean and weighted, in the FFT's order of nu_t.
 
     Rows, `row_power` and `noise` (one row's variance) are in multiples of `unit`, the data's range,
     for which single precision is ample. `common_noise` is the share of `noise` that removing

@@ -7,6 +7,7 @@ import scipy.fft
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, whole_number
 from ..core.errors import DataError
 from ..core.stack import product_attrs
@@ -24,6 +25,7 @@ _SELF_ALIGNED = (
 )
 
 
+@plain_arguments
 def p3_fold(
     stack: xr.DataArray, p3: float, bins: int | None = None, envelopes: xr.Dataset | None = None
 ) -> xr.DataArray:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..core.arguments import plain_arguments
 from ..core.stack import flagged_pulses, product_attrs
 from .background import Background
 from .blocks import Batch, block_length_of, map_spans, ready_for_powers
@@ -17,6 +18,7 @@ _STRETCHES = 32
 _SIGNIFICANT_SIGMAS = 3
 
 
+@plain_arguments
 def modulation(
     stack: xr.DataArray, block_length: int | None = None, on_pulse: tuple[float, float] | None = None
 ) -> xr.Dataset:

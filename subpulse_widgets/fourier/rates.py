@@ -7,7 +7,9 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import uniform_filter1d
 
+from ..core.arguments import plain_arguments
 from ..core.checks import positive_number
+from ..core.errors import DataError
 from ..core.numerics import runs_of, wrap_frequency
 from ..core.stack import bin_width_of, flagged_pulses
 from .filters import transmission
@@ -20,6 +22,8 @@ _LEAST_SHARE_OF_PEAK = 0.02
 def bins_per_mode(envelopes: xr.Dataset) -> float:
     """How many bins of the longitude envelope share their noise: 1 unless it was smoothed for being weak."""
     bins = envelopes.sizes["longitude"]
+    if "degrees_a_mode" in envelopes.attrs:  # which stays true if the envelope is cut
+        return max(1.0, round(envelopes.attrs["degrees_a_mode"] / abs(bin_width_of(envelopes)), 6))
     return max(1.0, bins / envelopes.attrs.get("modes", bins))
 
 
@@ -34,6 +38,7 @@ def _null_mask(envelopes: xr.Dataset, nulls: ArrayLike | None) -> NDArray[np.boo
     return mask
 
 
+@plain_arguments
 def local_p2(envelopes: xr.Dataset, smoothing: float | None = None) -> xr.Dataset:
     """`p2` and `p2_err` against longitude, in degrees, from the slope of the longitude envelope's phase.
 
@@ -54,6 +59,7 @@ def local_p2(envelopes: xr.Dataset, smoothing: float | None = None) -> xr.Datase
     return xr.Dataset(variables, {"longitude": envelopes["longitude"].variable}, {"smoothing": bins * step})
 
 
+@plain_arguments
 def local_p3(
     envelopes: xr.Dataset, nulls: ArrayLike | None = None, smoothing: float | None = None
 ) -> xr.Dataset:
@@ -64,6 +70,8 @@ def local_p3(
     Gaussian over which the slope is fitted, in pulses; by default half of P3, and at least 4. `nu_t` is
     1 / `p3`. A band-pass cannot follow the drift beyond its own width.
     """
+    if np.any(np.diff(envelopes["pulse"].values) != 1):
+        raise DataError("The envelopes' pulse numbers must rise in steps of one for a rate to be measured.")
     if smoothing is None:
         smoothing = max(4.0, abs(envelopes.attrs["p3"]) / 2)
     pulses = max(positive_number("smoothing", smoothing), 1.0)

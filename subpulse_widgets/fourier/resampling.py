@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..core.arguments import plain_arguments
 from ..core.checks import whole_number
 from ..core.errors import DataError
 from ..core.stack import flagged_pulses, with_notes
@@ -29,6 +30,7 @@ def pulse_drifts(window: NDArray[np.floating], envelopes: xr.Dataset) -> NDArray
     return real + 1j * imaginary
 
 
+@plain_arguments
 def steady_drift(stack: xr.DataArray, envelopes: xr.Dataset, alias: int = 0) -> xr.DataArray:
     """The stack resampled in time so that the drift advances at the envelopes' nominal P3 throughout.
 

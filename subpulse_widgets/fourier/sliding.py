@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from ..core.arguments import plain_arguments
 from ..core.checks import whole_number
 from ..core.stack import flagged_pulses, product_attrs
 from .background import Background, positive_nu_t
@@ -18,6 +19,7 @@ _RUN = 2048
 _GRAM_ROWS = 512
 
 
+@plain_arguments
 def sliding_spectra(
     stack: xr.DataArray,
     length: int | None = None,

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
 
+from ..core.arguments import plain_arguments
 from ..core.checks import one_of, ordered_pair, whole_number
 from ..core.errors import DataError
 from ..core.stack import DIMS, as_stack, bin_width_of
@@ -16,6 +17,7 @@ from ..core.stack import DIMS, as_stack, bin_width_of
 _AXIS_NAMES = {"nu_t": "P1/P3", "nu_l": "P1/P2", "frequency": "fluctuation frequency"}
 
 
+@plain_arguments
 def twodfs(stack: xr.DataArray, pad: int | tuple[int, int] = 1) -> xr.DataArray:
     """The two-dimensional fluctuation spectrum over (nu_t, nu_l), both ascending.
 
@@ -46,6 +48,11 @@ def inverse_twodfs(spectrum: xr.DataArray) -> xr.DataArray:
         )
     except KeyError as error:
         raise DataError(f"The spectrum lacks the attribute {error} that twodfs() gives it.") from None
+    for axis, size in (("nu_t", pulses), ("nu_l", bins)):
+        frequency = spectrum[axis].values
+        steps = np.arange(frequency.size) - frequency.size // 2
+        if not steps.size or steps.size % size or not np.allclose(frequency * steps[0], steps * frequency[0]):
+            raise DataError(f"The spectrum was cut along {axis}. To filter it, set values to zero instead.")
     values = fft.ifft2(fft.ifftshift(spectrum.transpose("nu_t", "nu_l").values))[:pulses, :bins]
     if np.abs(values.imag).max() <= 100 * np.finfo(values.dtype).eps * np.abs(values).max():
         values = values.real
@@ -91,6 +98,7 @@ def hrfs(stack: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(values, coords, ("frequency", "harmonic"), "hrfs", stack.attrs)
 
 
+@plain_arguments
 def stacked_spectrum(
     spectrum: xr.DataArray, over: str = "nu_l", between: tuple[float, float] | None = None
 ) -> xr.DataArray:

@@ -7,6 +7,7 @@ import scipy.fft
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..core.arguments import plain_arguments
 from ..core.checks import positive_number
 from ..core.numerics import leading_row
 from ..core.stack import product_attrs
@@ -20,6 +21,7 @@ _SIGNIFICANT_SIGMAS = 3.5
 _NOISE_MARGIN = 1.25
 
 
+@plain_arguments
 def phase_track(
     stack: xr.DataArray,
     p3: float,

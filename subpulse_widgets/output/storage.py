@@ -23,11 +23,11 @@ from ..core.version import __version__
 from ..detection.drift import Drift
 from ..pipeline.settings import Settings
 from ..pipeline.stages import Stages
-from ..preparation.prepared import apply_preparation
+from ..preparation.record import apply_preparation
 from .netcdf_parts import pack, plain, unpack
 
 FORMAT_NAME = "subpulse_widgets analysis"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Endings that promise another format. An ending that promises nothing, such as .analysis, is no lie.
 _FALSE_ENDINGS = (
     ".npy .npz .csv .tsv .txt .dat .json .fits .fit .sf .ar .fil .tim .inf .mat .pkl .pickle .parquet "

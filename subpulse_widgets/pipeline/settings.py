@@ -5,20 +5,24 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
+import xarray as xr
+
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, one_of, ordered_pair, positive_number, switch, whole_number
 from ..fourier.envelopes import frequency_of
-from ..fourier.filters import FILTERS, check_width
+from ..fourier.filters import FILTERS, Filter, check_width
 from ..preparation.prepared import BASELINES, Baseline
 from ..preparation.selection import Ranges, checked_ranges, pulse_numbers
 
 
+@plain_arguments
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The choices behind an analysis. None means automatic, or not set.
 
     on_pulse: (from, to) in degrees; it may pass through 360.
-    pulse_range: the first and last pulse numbers to use, or several such pairs.
-    baseline: "auto" removes each pulse's off-pulse level, and its tilt or bend if it has one; "none" leaves it.
+    pulse_range: the first and last pulse numbers to use, or several pairs.
+    baseline: "auto" removes each pulse's off-pulse level, with any tilt or bend; "none" leaves it.
     interference: whether to weigh pulses by their noise, and to flag spoilt and blank ones.
     flag, unflag: pulses to leave out, and to keep whatever they look like: numbers, or a mask.
     correct_period: whether to remove a creep of the pulse along the rows.
@@ -43,7 +47,7 @@ class Settings:
     p2: float | None = None
     p3: float | None = None
     snap: bool = True
-    filter: str = "band"
+    filter: Filter = "band"
     width: float | None = None
     block_length: int | None = None
     sliding_length: int | None = None
@@ -108,3 +112,9 @@ def known_settings(settings: dict[str, Any]) -> dict[str, Any]:
     if unknown := sorted(set(settings) - set(names)):
         raise ValueError(f"There is no setting {unknown[0]!r}. The settings are {', '.join(names)}.")
     return settings
+
+
+def with_pulse_numbers(settings: dict[str, Any], raw: xr.DataArray) -> dict[str, Any]:
+    """The settings with each mask over the stack's pulses turned into pulse numbers."""
+    masks = {"flag", "unflag"} & settings.keys()
+    return settings | {name: pulse_numbers(name, settings[name], raw["pulse"].values) for name in masks}

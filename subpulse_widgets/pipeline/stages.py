@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from ..carousel.circulation import Circulation, circulation
 from ..core.stack import notes_of
 from ..detection.drift import Drift
 from ..detection.features import WindowSearch
-from ..detection.verdict import Detection, detect, listed_at
+from ..detection.verdict import Detection, chosen_peak, detect
 from ..fourier.averaged import averaged_spectra
 from ..fourier.envelopes import extract, frequency_of
 from ..fourier.fluctuations import Fluctuations
@@ -22,9 +21,13 @@ from ..fourier.track import phase_track
 from ..preparation.energies import pulse_energies
 from ..preparation.prepared import prepare
 from ..preparation.window import on_pulse_slice
-from .settings import Settings, known_settings
+from .settings import Settings, known_settings, with_pulse_numbers
+
+if TYPE_CHECKING:
+    from ..carousel.circulation import Circulation
 
 _Result = TypeVar("_Result")
+_Product = TypeVar("_Product", xr.DataArray, xr.Dataset)
 _PREPARATION = ("on_pulse", "pulse_range", "baseline", "interference", "flag", "unflag", "correct_period")
 _SEARCH = (*_PREPARATION, "threshold")
 _PEAK = (*_SEARCH, "p2", "p3", "snap")
@@ -61,7 +64,7 @@ class Stages:
 
     def replace(self, **settings: Any) -> Self:
         """An analysis with some settings changed. It shares every result that they do not affect."""
-        new = replace(self.settings, **known_settings(settings))
+        new = replace(self.settings, **known_settings(with_pulse_numbers(settings, self.raw)))
         changed = {name for name in settings if getattr(new, name) != getattr(self.settings, name)}
         kept = {
             name: result
@@ -83,11 +86,9 @@ class Stages:
             return self._detection.drift
         nu_t = self._detection.drift.nu_t if p3 is None else frequency_of(p3)
         nu_l = None if p2 is None else 360 / p2
-        snap, pulses = self.settings.snap, self.stack.sizes["pulse"]
-        if snap and (listed := listed_at(self.features, nu_t, nu_l, pulses)):
-            return listed
-        chosen = replace(self._search.at(nu_t, nu_l, snap), label="chosen")
-        return (listed_at(self.features, chosen.nu_t, chosen.nu_l, pulses) if snap else None) or chosen
+        return chosen_peak(
+            self.features, lambda: self._search, nu_t, nu_l, self.settings.snap, len(self.stack)
+        )
 
     @_stage(*_SEARCH)
     def features(self) -> tuple[Drift, ...]:
@@ -128,12 +129,12 @@ class Stages:
         return sliding_spectra(self.stack, self.settings.sliding_length)
 
     @_stage(*_PEAK, "fold_bins")
-    def fixed_fold(self) -> Any:
+    def fixed_fold(self) -> xr.DataArray:
         """The stack folded at a fixed P3."""
         return self._honest(p3_fold(self.stack, 1 / self.drift.nu_t, self.settings.fold_bins))
 
     @_stage(*_FILTER, "fold_bins")
-    def tracked_fold(self) -> Any:
+    def tracked_fold(self) -> xr.DataArray:
         """The stack folded on the phase of the measured time envelope."""
         return self._honest(p3_fold(self.stack, 1 / self.drift.nu_t, self.settings.fold_bins, self.envelopes))
 
@@ -143,8 +144,10 @@ class Stages:
         return pulse_energies(self.stack)
 
     @_stage(*_PEAK)
-    def circulation(self) -> Circulation:
+    def circulation(self) -> "Circulation":
         """The search for the carousel's circulation time, P4."""
+        from ..carousel.circulation import circulation
+
         drift = self.drift
         p2 = 360 / drift.nu_l if drift.nu_l else np.inf
         return circulation(self.stack, p2, 1 / drift.nu_t, threshold=self.settings.threshold)
@@ -177,7 +180,7 @@ class Stages:
             self.stack, self._fluctuations, on_pulse_slice(self.stack), self.settings.threshold
         )
 
-    def _honest(self, product: Any) -> Any:
+    def _honest(self, product: _Product) -> _Product:
         """Say so on a product that follows a peak which is not significant."""
         if self.drift.kind != "none":
             return product

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 
 HIGHEST_DEGREE = 3  # a higher one would follow noise, and swing under the pulse
 _REFERENCE_DEGREES = 6  # the terms above it show how much noise alone, of whatever colour, puts in a term
-# Fitting a term adds its noise under the pulse. At twice the noise's power that breaks even; at five it surely pays.
+# Fitting a term adds its noise under the pulse. At twice the noise's power that breaks even; at five it
+# surely pays.
 _WORTH_FITTING = 5.0
 _LEAST_QUIET_SHARE = (
     1 / 3
@@ -16,7 +17,7 @@ _FEWEST_BINS = 24
 
 def baseline_shapes(bins: int, degree: int) -> NDArray[np.float64]:
     """Legendre polynomials across the row, as (degree + 1, bins)."""
-    return legvander(np.linspace(-1, 1, bins), degree).T
+    return legvander(np.linspace(-1, 1, bins), degree).T.astype(np.float64)
 
 
 def baseline_degree(noise_profiles: NDArray[np.float64], quiet: NDArray[np.bool_]) -> int:

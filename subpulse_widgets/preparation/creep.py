@@ -1,5 +1,6 @@
 """A pulse that creeps along the rows, as it does when the folding period is slightly wrong."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +42,7 @@ def measure_creep(
     count = min(_MOST_PARTS, pulses // _FEWEST_PULSES * _TIMED_PARTS)
     edges = np.linspace(0, pulses, count + 1).astype(int)
     weights = profiles.weights.astype(values.dtype)
-    parts = np.array(
-        [weights[a:b] @ values[a:b] for a, b in zip(edges, edges[1:], strict=False)], dtype=float
-    )
+    parts = np.array([weights[a:b] @ values[a:b] for a, b in pairwise(edges)], dtype=float)
     times = (edges[1:] + edges[:-1] - pulses) / 2
 
     rate = _best_alignment(parts, profiles.noise) * bins / pulses
@@ -115,7 +114,7 @@ def _best_alignment(parts: NDArray[np.float64], noise_profiles: NDArray[np.float
 
 
 def _offsets(profiles: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Where each profile lies against the others, in bins; smoothed, so that sub-pulses do not set the peak."""
+    """Where each profile lies against the others, in bins; smoothed, so that sub-pulses do not count."""
     count, bins = profiles.shape
     spectra = fft.rfft(profiles, 2 * bins)
     smoothing = np.exp(-0.5 * (np.arange(bins + 1) / 5) ** 2)

@@ -22,7 +22,8 @@ _OWN_SIGMAS = (
 _MOST_BUMPS = 8
 _EDGE_OF_PEAK = 0.01  # emission ends at this fraction of the profile's peak, or at the noise
 FAINTEST = 0.003  # of the profile's peak; anything fainter may be a ripple of the baseline
-# Receivers sag after a bright pulse, so stretches within this share of its height of the lowest are all floor.
+# Receivers sag after a bright pulse, so stretches within this share of its height of the lowest are all
+# floor.
 _FLOOR_DEPTH = 0.06
 _MOST_RIPPLE = 0.02  # of the pulse's height; a floor that seems rougher holds faint emission, or noise
 _WIDEST_GAP_DEG = 40.0  # emission further than this from the window is an interpulse

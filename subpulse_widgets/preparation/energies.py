@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..core.arguments import plain_arguments
 from ..core.numerics import runs_of
 from ..core.stack import flagged_pulses, product_attrs
 from .null_runs import find_runs
@@ -23,6 +24,7 @@ _FADE_SIGMAS = 4.0
 _POSSIBLE_NULL = 0.1
 
 
+@plain_arguments
 def pulse_energies(stack: xr.DataArray, on_pulse: tuple[float, float] | None = None) -> xr.Dataset:
     """The energy of each pulse, the noise to compare it with, and the nulls.
 

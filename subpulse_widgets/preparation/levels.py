@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 _SAMPLED_PULSES = 256  # enough to judge a longitude, or the noise to a per cent
-# Beside a gate even the quietest longitude has noise. In a model with none it is below this share of the loudest.
+# Beside a gate even the quietest longitude has noise. In a model with none it is below this share of the
+# loudest.
 _NOISELESS = 1e-6
 _SAFE_SIZE = 1e6  # squares and their sums stay within single precision's range
 

@@ -18,6 +18,7 @@ _FEWEST_STREAK_BLOCKS = 6
 _QUIETEST = 0.05  # this share of the pulses is enough to set the quiet level
 _NEIGHBOURS = 15  # a level that lasts for over half of these is the receiver's, not one pulse's
 _SIGMAS = 4.5  # a variance within this of the usual one is the usual one, so clean data get equal weights
+_LEAST_FREEDOM = 5  # fewer samples say nothing of one pulse's noise
 _LEVEL_STEP = 1.5  # stretches whose noise agrees to this factor share one verdict on the gain
 _SURE_FLUX = 3.0  # sigmas, for the flux to say anything about the gain
 _OWN_WINGS = 1e-3  # of a pulse's on-pulse power, which it may spill off pulse
@@ -93,8 +94,9 @@ class _Scatter(NamedTuple):
 
 
 def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: float) -> _Scatter:
-    """Measured variances, set to their neighbours' or the quiet one where chance explains the difference."""
-    # The cube root of a variance is nearly Gaussian. Correlated noise scatters more than white, within reason.
+    """Variances, set to their neighbours' or the quiet one where chance explains the difference."""
+    # The cube root of a variance is nearly Gaussian. Correlated noise scatters more than white, within
+    # reason.
     roots = np.cbrt(variance[usable] + 1e-30)
     white = np.sqrt(2 / (9 * freedom))
     steps = np.abs(np.diff(np.log(roots)))
@@ -106,7 +108,7 @@ def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: 
     around = median_filter(roots, _NEIGHBOURS, mode="reflect")
     around = np.where(around > quiet * (1 + _SIGMAS * spread * 1.25 / np.sqrt(_NEIGHBOURS)), around, quiet)
     own = np.where(np.abs(roots / around - 1) > _SIGMAS * spread, np.maximum(roots, quiet), around)
-    own[roots.argmin()] = quiet
+    own[(roots == roots.min()) | (freedom < _LEAST_FREEDOM)] = quiet
     levels = np.full((2, usable.size), quiet)
     levels[:, usable] = own, np.minimum(own, around)
     levels **= 3
@@ -137,7 +139,7 @@ def _gain_squared(
 def _calm(
     power: NDArray[np.float64], flux: NDArray[np.float64], counted: NDArray[np.bool_]
 ) -> NDArray[np.float64]:
-    """Weights that give a few loud pulses no more power than the limit, unless they are all the pulsar shows."""
+    """Weights that hold a few loud pulses to the limit, unless they are all that the pulsar shows."""
     limit = _LOUD_FACTOR**2 * np.quantile(power[counted], _LOUD_QUANTILE)
     rest = flux[counted & (power <= limit)]
     if rest.mean() <= _SHINING_SIGMAS * rest.std() / np.sqrt(rest.size):

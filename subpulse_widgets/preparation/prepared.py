@@ -11,15 +11,16 @@ from scipy.ndimage import maximum_filter1d
 from ..core.checks import one_of, ordered_pair
 from ..core.errors import DataError
 from ..core.numerics import runs_of
-from ..core.stack import DIMS, as_stack, bin_width_of, flagged_pulses, is_whole_turn, with_notes
+from ..core.stack import as_stack, bin_width_of, flagged_pulses, is_whole_turn, with_notes
 from . import remarks
 from .baseline import baseline_degree, baseline_shapes, baseline_solver, bins_behind_baseline
 from .creep import measure_creep, shifted
 from .emission import Emission, find_emission, weighted_profiles
 from .levels import blank_longitudes, centre_rows, variance_from_differences
 from .noise import SPOILT, measure_noise
-from .record import BASELINE_TERMS, RECORDED, apply_preparation, checksum, creep_shifts
+from .record import BASELINE_TERMS, RECORDED, apply_preparation, checksums, creep_shifts
 from .selection import MIN_PULSES, Ranges, pulse_mask, select_pulses
+from .weights import pulse_noise, pulse_weights
 from .window import NO_PROFILE, SURELY_OFF_SHARE, WIDE_ROW_DEG, window_mask, window_of
 from .wrapping import bins_to_roll, rows_drawn_on, tail_leads_next_row
 
@@ -101,6 +102,7 @@ def prepare(
         levels = levels * min(1.0, np.sqrt(smooth.mean() / (np.mean(levels[usable][:256] ** 2) + 1e-300)))
     weight = np.where(spared | (not interference), 1.0, noise.weight * noise.calm)
     spoilt = usable & ~spared & (noise.weight < SPOILT) & interference
+    spoilt &= (usable & ~spoilt).sum() >= MIN_PULSES
     flagged = ~usable | spoilt
 
     roll = bins_to_roll(on) if is_whole_turn(raw) else 0
@@ -179,13 +181,21 @@ def ensure_prepared(stack: xr.DataArray, on_pulse: tuple[float, float] | None = 
     stack = as_stack(stack)
     if not is_prepared(stack):
         return prepare(stack, on_pulse, baseline="none", interference=False, correct_period=False)
-    if on_pulse is None and stack.attrs.get("checksum") == checksum(stack):
-        return stack.transpose(*DIMS)
+    if (
+        on_pulse is None
+        and "checksum" in stack.coords
+        and np.array_equal(stack["checksum"], checksums(stack))
+    ):
+        weights = pulse_weights(stack)
+        if not weights.any():
+            raise DataError("Every pulse of this stack is flagged.")
+        if "noise_level" not in stack.coords:
+            return stack
+        return stack.assign_attrs(noise=float(np.sqrt(np.average(pulse_noise(stack) ** 2, weights=weights))))
     if on_pulse is None and not stack["on_pulse"].values.any():
         raise DataError("The stack was cut to longitudes outside its on-pulse window. Give on_pulse=.")
-    window = window_of(stack) if on_pulse is None and not stack["on_pulse"].values.all() else on_pulse
-    if window is None and stack.attrs.get("window_origin") != NO_PROFILE:
-        window = window_of(stack)
+    placed = on_pulse is None and stack.attrs.get("window_origin") != NO_PROFILE
+    window = window_of(stack) if placed else on_pulse
     weighed = "weight" in stack.coords and bool((stack["weight"].values[~flagged_pulses(stack)] < 1).any())
     again = prepare(stack, window, baseline="none", interference=weighed, correct_period=False)
     return again.assign_attrs(baseline_bins=stack.attrs.get("baseline_bins", 0))

@@ -25,6 +25,7 @@ RECORDED = (
     *BASELINE_TERMS,
     "noise_level",
     "weight",
+    "checksum",
 )
 
 
@@ -65,7 +66,7 @@ def apply_preparation(raw: xr.DataArray, record: xr.Dataset) -> xr.DataArray:
         absent[flagged] = True
         fill_with_profile(values, absent, pulse_weights(record))
     stack = xr.DataArray(values, dims=DIMS, coords=record.coords, name="intensity", attrs=record.attrs)
-    return stack.assign_attrs(checksum=checksum(stack)) if "weight" in record.coords else stack
+    return stack.assign_coords(checksum=("pulse", checksums(stack)))
 
 
 def creep_shifts(pulses: int, rate: float) -> NDArray[np.float64]:
@@ -73,9 +74,8 @@ def creep_shifts(pulses: int, rate: float) -> NDArray[np.float64]:
     return -rate * (np.arange(pulses) - (pulses - 1) / 2)
 
 
-def checksum(stack: xr.DataArray) -> str:
-    """A quick digest of the values and their places, which shows whether the record still describes them."""
+def checksums(stack: xr.DataArray) -> NDArray[np.uint32]:
+    """A quick digest of each pulse, which shows whether the record still describes it."""
     words = np.ascontiguousarray(stack.values).view(np.uint32)
-    sums = (words.sum(axis=axis, dtype=np.uint32) for axis in (0, 1))
-    digests = (int(part @ np.arange(1, 2 * part.size, 2, dtype=np.uint64)) for part in sums)
-    return "-".join(f"{number:x}" for number in (*stack.shape, *digests))
+    early, late = (part.sum(axis=1, dtype=np.uint32) for part in np.array_split(words, 2, axis=1))
+    return early + np.uint32(3) * late + np.uint32(words.shape[1])

@@ -43,7 +43,8 @@ def steps(record: xr.Dataset, counts: Counts, from_quiet_bins: bool) -> Iterator
     origin = "the quiet bins" if from_quiet_bins else "bin-to-bin differences"
     yield f"Noise {about['noise']:.3g} a sample, from {origin}."
     yield (
-        f"{flagged.sum() - counts.left_out} of {flagged.size - counts.left_out} pulses flagged: {counts.spoilt} "
+        f"{flagged.sum() - counts.left_out} of {flagged.size - counts.left_out} pulses "
+        f"flagged: {counts.spoilt} "
         f"for interference, {counts.missing} missing or blank, {counts.by_user} on request."
     )
     if light := int((record["weight"].values[~flagged] < _LITTLE_WEIGHT).sum()):
@@ -65,7 +66,9 @@ def warnings(record: xr.Dataset, counts: Counts, unsure_seam: bool) -> Iterator[
     if (span := bin_width_of(record) * (record.sizes["longitude"] - 1)) > 360.001:
         yield f"The rows span {span:.0f} deg, more than one turn. Check the longitudes: P2 scales with them."
     if counts.bad_samples:
-        yield f"{counts.bad_samples} NaN, infinite or masked samples were flagged and filled with the profile."
+        yield (
+            f"{counts.bad_samples} NaN, infinite or masked samples were flagged and filled with the profile."
+        )
     if (share := (flagged.sum() - counts.left_out) / (flagged.size - counts.left_out)) > _MANY_FLAGGED:
         yield f"{share:.0%} of the pulses are flagged."
     if unsure_seam:
@@ -84,6 +87,8 @@ def warnings(record: xr.Dataset, counts: Counts, unsure_seam: bool) -> Iterator[
             "That was corrected." if about["creep_removed"] else "That shifts P3, so its error was widened."
         )
         yield (
-            f"The pulse creeps {slide * flagged.size:+.1f} deg during the observation, as if the folding period "
-            f"were too {'short' if slide > 0 else 'long'} by {abs(slide) / 360:.1e} of itself. {outcome}{better}"
+            f"The pulse creeps {slide * flagged.size:+.1f} deg during the observation, as if "
+            "the folding period "
+            f"were too {'short' if slide > 0 else 'long'} by {abs(slide) / 360:.1e} of "
+            f"itself. {outcome}{better}"
         )

@@ -49,7 +49,7 @@ def test_spoilt_and_blank_pulses_keep_their_place_but_bright_ones_are_not_flagge
     stack = prepare(raw)
     assert np.flatnonzero(stack.flagged).tolist() == [7, 8, 200, 300]
     assert stack.shape == raw.shape
-    np.testing.assert_allclose(stack[7], stack[~stack.flagged].mean("pulse"), atol=1e-4)
+    np.testing.assert_allclose(stack[7], stack.weighted(stack.weight).mean("pulse"), atol=1e-4)
 
 
 def test_a_noiseless_null_is_not_taken_for_missing_data():
@@ -84,7 +84,7 @@ def test_an_interpulse_is_neither_on_nor_off_pulse(rng):
     stack = prepare(observed(np.tile(bump(20, 2) + 0.3 * bump(105, 2), (512, 1)), rng, 0.3))
     interpulse = stack.sel(longitude=105)
     assert window_of(stack)[1] < 35 and not interpulse.on_pulse and not interpulse.off_pulse
-    assert "also emission" in stack.notes
+    assert interpulse.interpulse
 
 
 def test_components_are_split_at_the_dip(rng):
