@@ -10,92 +10,104 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..core.errors import DataError
-from ..core.stack import as_stack, bin_width_of, notes_of, pulse_stack, with_notes
-from .formats.contents import Pulses
+from ..core.limits import check_size
+from ..core.stack import as_stack, bin_width_of, pulse_stack, with_notes
+from .formats.contents import Cube, Pulses, concatenated
 from .formats.options import ReadOptions
-from .gaps import all_differ, flag_empty_pulses, numbers_from_times, usual_interval, with_gaps
-from .timeseries import fold
+from .gaps import (
+    all_differ,
+    flag_empty_pulses,
+    numbers_from_times,
+    numbers_of_pairs,
+    usual_interval,
+    with_gaps,
+)
 
 LONGEST_SINGLE_PULSE = 1.5  # periods; writers round the length of a sub-integration freely
+NO_ROOM_FOR_A_ROW = 1.6  # an interval of fewer durations than this is dead time or scatter, not a gap
+SAME_PERIOD = 0.01  # a share, well beyond any Doppler shift
+CALLER = 5  # how far up the stack of calls the user's own line is
 
 
-def fold_series(series: Pulses, options: ReadOptions) -> Pulses:
-    """Cut a time series into pulses."""
-    sample_time, period = options.sample_time or series.sample_time, options.period or series.period
-    if series.values.size != max(series.values.shape, default=0):
-        raise DataError(f"sample_time= is for a time series, but the shape here is {series.values.shape}.")
-    if not sample_time or not period:
-        raise DataError("This is a time series. To cut it into pulses, pass period= in seconds.")
-    stack = fold(
-        series.values.ravel(),
-        sample_time,
-        period,
-        period_derivative=options.period_derivative,
-        bins=round(360 / options.bin_width) if options.bin_width else None,
-        max_samples=options.max_samples,
-    )
-    return Pulses(
-        stack.values,
-        longitude=stack["longitude"].values,
-        period=period,
-        source=series.source,
-        sample_time=sample_time,
-        notes=series.notes + notes_of(stack),
-    )
+def assemble(parts: list[Pulses], paths: list[Path], options: ReadOptions) -> tuple[xr.DataArray, Cube]:
+    """Join the files' pulses in the order of time, label them and flag those that are missing.
 
-
-def assemble(parts: list[Pulses], paths: list[Path], options: ReadOptions) -> xr.DataArray:
-    """Join the files' pulses in the order of time, label them and flag those that are missing."""
+    The cube has the same rows as the stack.
+    """
     pulses = parts[0] if len(parts) == 1 else _join(parts, paths)
     if pulses.values.ndim == 1:
         raise DataError(
             f"This is a single run of {pulses.values.size} values, not a stack of pulses. "
             "If it is a time series, pass sample_time= and period= in seconds."
         )
-    notes = list(pulses.notes)
+    notes, alarms = list(pulses.notes), pulses.warnings + _option_warnings(pulses, options)
     stack = _label(pulses, options, notes)
     turns = _turns_in_a_row(pulses, options)
     if turns > LONGEST_SINGLE_PULSE:
-        notes.append(
+        alarms.append(
             f"Each sub-integration lasts {turns:.3g} periods: these are not single pulses, and P3 "
             "comes out in sub-integrations. dspsr -s writes single pulses."
         )
-        warnings.warn(f"{paths[0]}: {notes[-1]}", stacklevel=3)
     else:
         notes += _dispersion_notes(pulses)
     numbers = pulses.numbers if pulses.times is None else _numbers_by_time(pulses, turns, parts, notes)
     if numbers is not None:
+        if options.gaps is False:
+            numbers = numbers.min() + np.argsort(np.argsort(numbers))
         stack = with_gaps(stack, numbers, options.max_samples)
         if missing := stack.sizes["pulse"] - numbers.size:
             notes.append(f"Missing pulses, {missing} of {stack.sizes['pulse']}, are kept as flagged gaps.")
     elif len(parts) > 1:
         notes += _joining_notes(parts, paths)
-    return with_notes(flag_empty_pulses(as_stack(stack)), dict.fromkeys(notes))
+    stack = with_notes(flag_empty_pulses(as_stack(stack)), dict.fromkeys(notes + alarms))
+    for alarm in dict.fromkeys(alarms):
+        warnings.warn(f"{paths[0]}: {alarm}", stacklevel=CALLER)
+    return stack, _in_place(pulses.cube, stack, numbers, options)
+
+
+def _in_place(cube: Cube | None, stack: xr.DataArray, numbers: NDArray | None, options: ReadOptions) -> Cube:
+    """The cube with its rows where the stack has them."""
+    if cube is None:
+        if options.subbands not in (None, 1):
+            raise DataError(f"subbands={options.subbands} is more than the number of channels, 1.")
+        return Cube(
+            stack.values[:, None, None], (options.stokes,), None, np.ones((len(stack), 1), np.float32)
+        )
+    if numbers is None or np.all(np.diff(numbers) == 1):
+        return cube
+    check_size(len(stack) * cube.values[0].size, options.max_samples)
+    rows = numbers - numbers.min()
+    weights = np.zeros((len(stack), cube.weights.shape[1]), cube.weights.dtype)
+    weights[rows] = cube.weights
+    if cube.values.shape[1:3] == (1, 1):
+        return cube._replace(values=stack.values[:, None, None], weights=weights)
+    values = np.full((len(stack), *cube.values.shape[1:]), np.nan, cube.values.dtype)
+    values[rows] = cube.values
+    return cube._replace(values=values, weights=weights)
+
+
+def _option_warnings(pulses: Pulses, options: ReadOptions) -> list[str]:
+    """What the caller gave that can hardly be meant."""
+    found = []
+    if (dm := options.measure("dm") or 0) < 0 and pulses.cube:
+        found.append(
+            f"A DM of {dm:g} is negative, which adds to the dispersion instead of undoing it, unless the "
+            "file has its band upside down."
+        )
+    expected = options.any_period()
+    if not options.period and expected and pulses.period and abs(expected / pulses.period - 1) > SAME_PERIOD:
+        found.append(
+            f"The .par file's period is {expected:g} s, but the data were folded at {pulses.period:g} s."
+        )
+    return found
 
 
 def _join(parts: list[Pulses], paths: list[Path]) -> Pulses:
     parts = [replace(part, values=np.atleast_2d(part.values)) for part in parts]
-    first = parts[0]
     for part, path in zip(parts, paths, strict=True):
-        if difference := _difference(first, part):
+        if difference := _difference(parts[0], part):
             raise DataError(f"{paths[0].name} and {path.name} do not make one stack: {difference}.")
-
-    def joined(field: str) -> NDArray | None:
-        arrays = [getattr(part, field) for part in parts]
-        return None if any(array is None for array in arrays) else np.concatenate(arrays)
-
-    numbers = joined("numbers")
-    flags = [np.zeros(len(part.values), bool) if part.flagged is None else part.flagged for part in parts]
-    return replace(
-        first,
-        values=np.concatenate([part.values for part in parts]),
-        numbers=numbers if numbers is not None and all_differ(numbers) else None,
-        times=joined("times"),
-        periods=joined("periods"),
-        durations=joined("durations"),
-        flagged=np.concatenate(flags) if any(flag.any() for flag in flags) else None,
-        notes=[note for part in parts for note in part.notes],
-    )
+    return concatenated(parts)
 
 
 def _difference(one: Pulses, other: Pulses) -> str | None:
@@ -104,19 +116,30 @@ def _difference(one: Pulses, other: Pulses) -> str | None:
         return f"they have {one.values.shape[-1]} and {other.values.shape[-1]} bins"
     if one.source and other.source and one.source != other.source:
         return f"they are of {one.source} and {other.source}"
-    if one.period and other.period and abs(one.period / other.period - 1) > 0.01:
+    if one.period and other.period and abs(one.period / other.period - 1) > SAME_PERIOD:
         return f"their periods are {one.period:g} and {other.period:g} s"
     if one.longitude is not None and other.longitude is not None:
         half_a_bin = abs(one.longitude[-1] - one.longitude[0]) / one.longitude.size / 2
         if np.abs(one.longitude - other.longitude).max() > half_a_bin:
             return "they cover different longitudes"
+    shapes = {part.cube.values.shape[1:3] if part.cube else (1, 1) for part in (one, other)}
+    if len(shapes) > 1 or (one.cube and other.cube and one.cube.stokes != other.cube.stokes):
+        return "they have different polarisations or numbers of channels"
+    mine, theirs = (part.cube.frequencies if part.cube else None for part in (one, other))
+    if mine is not None and theirs is not None and mine.size > 1:
+        return (
+            "they cover different frequencies"
+            if abs(mine - theirs).max() > np.ptp(mine) / mine.size
+            else None
+        )
     return None
 
 
 def _label(pulses: Pulses, options: ReadOptions, notes: list[str]) -> xr.DataArray:
     # The bin width asked of a time series has already decided its number of bins.
     bin_width = None if pulses.sample_time else options.bin_width
-    stack = pulse_stack(pulses.values, bin_width, options.period or pulses.period, source=pulses.source)
+    period = options.period or pulses.period or options.any_period()
+    stack = pulse_stack(pulses.values, bin_width, period, source=pulses.source)
     stack.attrs = pulses.attrs | stack.attrs
     if pulses.flagged is not None:
         stack = stack.assign_coords(flagged=("pulse", pulses.flagged))
@@ -136,10 +159,18 @@ def _label(pulses: Pulses, options: ReadOptions, notes: list[str]) -> xr.DataArr
 
 def _turns_in_a_row(pulses: Pulses, options: ReadOptions) -> float:
     """How many periods were added up in each row; 1 where the file does not tell."""
-    period = pulses.period or options.period
+    period = pulses.period or options.any_period()
     if period and pulses.durations is not None and pulses.times is not None:
-        return min(float(np.median(pulses.durations)), usual_interval(pulses.times)) / period
+        duration = float(np.median(pulses.durations)) / pulses.gate
+        return min(duration, _spacing(pulses.times, duration)) / period
     return pulses.turns_in_a_row
+
+
+def _spacing(times: NDArray, duration: float) -> float:
+    """The mean interval between rows of about this duration that have no gap between them."""
+    intervals = np.diff(np.sort(times))
+    close = intervals[(intervals > 0) & (intervals < NO_ROOM_FOR_A_ROW * duration)]
+    return float(close.mean()) if close.size else duration
 
 
 def _numbers_by_time(pulses: Pulses, turns: float, parts: list[Pulses], notes: list[str]) -> NDArray | None:
@@ -149,8 +180,12 @@ def _numbers_by_time(pulses: Pulses, turns: float, parts: list[Pulses], notes: l
     step: NDArray | float = usual_interval(times)
     if pulses.periods is not None and turns <= LONGEST_SINGLE_PULSE:
         step = pulses.periods
-    elif pulses.durations is not None and np.median(pulses.durations) < 0.7 * step:
-        step = float(np.median(pulses.durations))
+    elif pulses.durations is not None:
+        duration = float(np.median(pulses.durations)) / pulses.gate
+        if (pairs := numbers_of_pairs(times, duration)) is not None:
+            return pairs
+        # A duration far beyond the intervals is that of the whole observation, or a mistake.
+        step = _spacing(times, duration) if duration < NO_ROOM_FOR_A_ROW * step else step
     numbers, regular = numbers_from_times(times, step)
     if not all_differ(numbers):
         if len(parts) > 1 and all(part.times is not None and all_differ(part.times) for part in parts):

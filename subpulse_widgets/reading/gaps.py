@@ -11,6 +11,8 @@ from ..core.stack import flagged_pulses
 # A span this much longer than the pulses in it is several observations, not one with gaps.
 SPARSEST = 20
 ALWAYS_FILLED = 1000
+# In rows. PSRCHIVE dates a sum of three or more pulses by any one of the two in the middle.
+EPOCH_SCATTER = 0.35
 
 
 def all_differ(values: NDArray) -> bool:
@@ -35,7 +37,44 @@ def numbers_from_times(times: NDArray, step: NDArray | float) -> tuple[NDArray[n
     whole = np.clip(np.rint(intervals), intervals > 0.25, 2**40)
     numbers = np.zeros(times.size, np.int64)
     numbers[order[1:]] = np.cumsum(whole)
-    return numbers, bool(np.all(np.abs(intervals - whole) < 0.3))
+    return numbers, bool(np.all(np.abs(intervals - whole) < EPOCH_SCATTER))
+
+
+def numbers_of_pairs(times: NDArray, duration: float) -> NDArray[np.int64] | None:
+    """Number rows of two pulses each, if their times show that this is what they are.
+
+    PSRCHIVE dates the sum of two pulses by either of them, so one interval cannot tell a missing
+    row from a late date. The dates that follow can, since a gap delays them all.
+    """
+    turns, regular = numbers_from_times(times, duration / 2)
+    if not regular or not all_differ(turns) or 1 not in np.diff(turns) or np.any(np.diff(turns) < 0):
+        return None
+    rows = np.arange(times.size)
+    lasting_delay = np.minimum.accumulate((turns - 2 * rows)[::-1])[::-1]
+    return rows + (lasting_delay - lasting_delay[0]) // 2
+
+
+def without_slips(times: NDArray, periods: NDArray, most: int | None, notes: list[str]) -> NDArray:
+    """Times without the steps of one period, forwards or back, that a new ephemeris leaves in them.
+
+    PSRCHIVE rotates each row to the new ephemeris and dates it by the turn nearest to its old
+    epoch. `most` is the number of forward steps that the change of period can explain, or None if
+    the ephemeris is known not to have changed. A forward step also makes up for one back.
+    """
+    steps = np.rint(np.diff(times) / periods[1:])
+    if most is None or not steps.size or np.median(steps) != 1:
+        return times
+    back, forward = steps == 0, steps == 2
+    if forward.sum() > most + back.sum():
+        if most:
+            notes.append("A new ephemeris may have caused a gap of one pulse. gaps=False closes all gaps.")
+        forward[:] = False
+    if back.any() or forward.any():
+        notes.append(
+            f"The epochs slip by a period after row {np.argmax(back | forward)}, as a new ephemeris (pam -E) "
+            "makes them do. That was not taken for a missing pulse; gaps=True takes the epochs as they are."
+        )
+    return times + np.r_[0, np.cumsum(periods[1:] * back - periods[1:] * forward)]
 
 
 def with_gaps(stack: xr.DataArray, numbers: NDArray[np.int64], max_samples: int) -> xr.DataArray:

@@ -1,27 +1,32 @@
 """Open one file of single pulses, or several, whatever they are named."""
 
 import glob
+import inspect
 import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
 from ..core.arguments import plain_arguments
+from ..core.cube import Stokes, labelled_cube
 from ..core.errors import DataError
 from ..core.inputs import remember_inputs
 from ..core.limits import MAX_SAMPLES, check_size
 from ..core.progress import Progress
-from .assembly import assemble, fold_series
-from .formats.contents import Pulses
+from .assembly import assemble
+from .formats.contents import Cube, Pulses
 from .formats.datafile import open_data_file
-from .formats.options import DecimalMark, Layout, ReadOptions, Stokes
+from .formats.ephemeris import read_par
+from .formats.options import DecimalMark, Layout, ReadOptions
 from .formats.recognition import read_file
+from .series import fold_series
 
 PathName = str | os.PathLike[str]
 
@@ -52,11 +57,15 @@ def load(
     period_derivative: float = 0.0,
     max_samples: int = MAX_SAMPLES,
     progress: bool = True,
+    rm: float | None = None,
+    par: PathName | None = None,
+    gaps: bool | None = None,
 ) -> xr.DataArray:
     """Read a pulse stack from a file, a list of files or a pattern such as "pulse_*.ar".
 
-    The format is recognised by content: fold-mode PSRFITS, `pdv -t` text, text tables, .npy, .npz,
-    netCDF, `drift_analysis` JSON, and PRESTO, SIGPROC or headerless time series, compressed or not.
+    The format is recognised by content, compressed or not: PSRFITS, Timer, EPN, PuMa and PSRSALSA
+    archives, `pdv -t` text, text tables, .npy, .npz, netCDF and `drift_analysis` JSON. Time series
+    (PRESTO, SIGPROC or headerless) are folded; search-mode files are dedispersed and folded.
     Values come back as stored, with missing pulses as flagged rows of NaN. Whatever had to be
     assumed is in the attributes `notes` and `longitude_assumed`.
 
@@ -68,43 +77,69 @@ def load(
     transpose : the rows of the table or array are longitude bins, not pulses.
     stokes : "I", "Q", "U" or "V".
     band, channels : the part of the band to use, as (low, high) in MHz or (first, last) channel.
-    dm : dispersion measure in pc/cm^3, in place of that in a PSRFITS file.
+    dm : dispersion measure in pc/cm^3, in place of the file's own. Search-mode files need it.
+    rm : rotation measure in rad/m^2, in place of the file's own. It is undone in Q and U.
+    par : a .par file, which gives whichever of period, period_derivative, dm and rm are not passed.
+    gaps : False takes the rows as successive pulses whatever their times; True trusts the times as
+        they are. By default they are trusted, except for the slips that a new ephemeris leaves.
     variable : the array of a .npz or netCDF file, or the value column of a text file.
     layout : "table" (a row a pulse), "samples" (rows of pulse, bin, value) or "blocks" (of bin, value).
     header, index : whether the first row, or column, of numbers labels the others.
     decimal : the decimal mark of a text table, "." or ",".
     skip_rows : lines to pass over at the top of a text table.
     sample_time : seconds a sample, for a time series that does not state it.
-    dtype : the sample type of a headerless time series, such as "int8" or ">f4".
+    dtype : the sample type of a time series or filterbank, such as "int8" or ">f4".
     period_derivative : s/s, for folding a time series.
     max_samples : a larger stack is refused before memory is taken for it.
     progress : show a progress bar once reading has taken two seconds.
     """
-    options = ReadOptions(
-        bin_width=bin_width,
-        period=period,
-        transpose=transpose,
-        stokes=stokes,
-        band=band,
-        channels=channels,
-        dm=dm,
-        variable=variable,
-        layout=layout,
-        header=header,
-        index=index,
-        decimal=decimal,
-        skip_rows=skip_rows,
-        sample_time=sample_time,
-        dtype=dtype,
-        period_derivative=period_derivative,
-        max_samples=max_samples,
+    options = dict(locals())
+    return _read(options.pop("source"), **options)[0]
+
+
+@plain_arguments
+def load_cube(
+    source: PathName | Iterable[PathName],
+    subbands: int | None = None,
+    *,
+    stokes: Stokes | None = None,
+    **options: Any,
+) -> xr.DataArray:
+    """Read single pulses in every Stokes parameter and sub-band, from whatever `load` can read.
+
+    Parameters
+    ----------
+    subbands : how many sub-bands to average the channels into. By default every channel is kept.
+    stokes : one Stokes parameter to read. By default, all that the file holds.
+    **options : those of `load`.
+
+    Returns
+    -------
+    A DataArray over (pulse, stokes, frequency, longitude). Frequency is in MHz and rises; if the file
+    gives none, it counts the sub-bands. Dispersion and Faraday rotation are undone, to one frequency for
+    all sub-bands. What was zapped is NaN. The stack that `load` gives is the mean over frequency,
+    weighted by the coordinate `channel_weight`.
+    """
+    known = list(inspect.signature(load).parameters)
+    if unknown := sorted(set(options) - set(known)):
+        raise TypeError(f"load_cube() has no option {unknown[0]!r}. It takes those of load().")
+    stack, cube = _read(
+        source, subbands=subbands, stokes=stokes or "I", every_stokes=stokes is None, **options
     )
+    return labelled_cube(cube.values, stack, cube.stokes, cube.frequencies, cube.weights)
+
+
+def _read(
+    source: PathName | Iterable[PathName], progress: bool = True, par: PathName | None = None, **given: Any
+) -> tuple[xr.DataArray, Cube]:
+    options = ReadOptions(**given, ephemeris=None if par is None else read_par(par))
     paths = find_files(source)
     parts = _read_files(paths, options, progress)
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
-    remember_inputs(name, paths)
-    with _blaming(name):
-        return assemble(parts, paths, options).assign_attrs(file=name)
+    remember_inputs(name, [*paths, *([os.path.expanduser(par)] if par else [])])
+    with _blaming(name), np.errstate(all="ignore"):
+        stack, cube = assemble(parts, paths, options)
+    return stack.assign_attrs(file=name), cube
 
 
 def find_files(source: PathName | Iterable[PathName]) -> list[Path]:
@@ -140,7 +175,7 @@ def _read_files(paths: list[Path], options: ReadOptions, progress: bool) -> list
     parts: list[Pulses] = []
     samples = 0
     # NaN and infinite values in a file are expected, and pass through the readers' sums.
-    with closing(Progress(len(paths), progress)) as bar, np.errstate(invalid="ignore", over="ignore"):
+    with closing(Progress(len(paths), progress)) as bar, np.errstate(all="ignore"):
         for path in paths:
             with _blaming(str(path)), open_data_file(path, bar.report) as file:
                 part = read_file(file, options)
@@ -148,7 +183,7 @@ def _read_files(paths: list[Path], options: ReadOptions, progress: bool) -> list
                     part = fold_series(part, options)
                 elif options.period_derivative:
                     raise DataError("period_derivative= is for folding a time series. Leave it out.")
-                samples += part.values.size
+                samples += (part.cube or part).values.size
                 check_size(samples, options.max_samples)
             bar.next_file()
             parts.append(part)

@@ -66,7 +66,7 @@ def fold(
         chunk[:] = _means_between(samples, edges).reshape(chunk.shape)
         starts[first : first + rows] = edges[:-1:bins]
     beat = remove_sampling_beat(values, starts)
-    stack = flag_empty_pulses(pulse_stack(values, 360 / bins, period))
+    stack = flag_empty_pulses(pulse_stack(values, 360 / bins, period)).assign_attrs(samples_per_turn=turn)
     if beat < NOTABLE_BEAT:
         return stack
     note = (

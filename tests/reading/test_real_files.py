@@ -130,7 +130,6 @@ def test_what_psrsalsa_writes(shared_data):
 @pytest.mark.parametrize(
     ("name", "advice"),
     [
-        ("psrchive_example.ar", "psrconv -o PSRFITS"),
         ("small.fits", "dspsr -s.*prepdata"),
         ("parkes_2bit.fil", "dspsr -s.*prepdata"),
         ("psr4.dat", "dtype=, sample_time= and period="),

@@ -30,7 +30,7 @@ def test_flux_is_conserved_for_any_period_and_bins(pulses, bins, chunk):
 def test_a_whole_number_of_samples_is_only_reshaped():
     stack = fold((100 * NOISE).astype(">i2"), 0.1, 0.7)
     assert_array_equal(stack, (100 * NOISE[:2996]).astype(int).reshape(-1, 7))
-    assert stack.attrs == {"longitude_assumed": 0, "period": 0.7}
+    assert stack.attrs == {"longitude_assumed": 0, "period": 0.7, "samples_per_turn": pytest.approx(7)}
     assert stack.longitude[1] == pytest.approx(360 / 7)
 
 

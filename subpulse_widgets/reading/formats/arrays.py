@@ -1,15 +1,17 @@
 """Choosing and turning a bare array, for the formats that store arrays with few labels."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.cube import Recipes, four_axes, stokes_recipes
 from ...core.errors import DataError
 from .contents import Pulses
-from .options import ReadOptions
+from .options import CUBE_OPTIONS, ReadOptions
 
-USUAL_NAMES = ("intensity", "stack", "pulsestack", "pulses", "data", "values")
+USUAL_NAMES = ("intensity", "stack", "pulsestack", "pulses", "data", "values", "cube")
 
 
 def choose_array(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions) -> str:
@@ -20,8 +22,11 @@ def choose_array(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions) ->
             raise DataError(f"There is no array {options.variable!r}. The file holds {listing}.")
         return str(options.variable)
     axes = {name: sum(length > 1 for length in shape) for name, shape in shapes.items()}
+    cubes = [name for name in shapes if axes[name] > 2 and not options.sample_time]
     fitting = [name for name in shapes if axes[name] == (1 if options.sample_time else 2)]
-    fitting = fitting or [name for name in shapes if axes[name]]
+    # Beside a cube, a table over its pulses and channels is its weights, not a stack.
+    fitting = [name for name in fitting if not any(_describes(shapes[name], shapes[cube]) for cube in cubes)]
+    fitting = fitting or cubes or [name for name in shapes if axes[name]]
     usual = [name for name in fitting if name.lower() in USUAL_NAMES]
     for candidates in (fitting, usual, [name for name in usual if name == "intensity"]):
         if len(candidates) == 1:
@@ -29,21 +34,61 @@ def choose_array(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions) ->
     raise DataError(f"The file holds {listing}. Name the pulse stack with variable=.")
 
 
-def unlabelled_pulses(values: NDArray, options: ReadOptions) -> Pulses:
+def _describes(table: tuple[int, ...], cube: tuple[int, ...]) -> bool:
+    return table[-1] != cube[-1] and table == (cube[0], cube[-2])
+
+
+def unlabelled_pulses(values: NDArray, options: ReadOptions, frequencies: NDArray | None = None) -> Pulses:
     """An array that does not say which axis is which, turned as the caller asked."""
-    if values.ndim > 2:
-        values = values.squeeze()
-    if values.ndim not in (1, 2) or values.dtype.kind not in "biuf":
+    if values.dtype.kind not in "biuf" or not values.ndim:
         raise DataError(
             f"A stack is real numbers over (pulse, bin), but this is {values.dtype} of the shape "
-            f"{values.shape}. Select or sum the rest, then use pulse_stack()."
+            f"{values.shape}."
         )
+    if values.squeeze().ndim > 2:
+        values, note = four_axes(values)
+        pulses = cube_pulses(values, stokes_recipes(values.shape[1]), options, frequencies)
+        pulses.notes.append(note)
+        return pulses
+    refuse_cube_options(options)
+    values = np.atleast_1d(values.squeeze()) if values.ndim > 2 else values
     if options.transpose:
         return Pulses(np.ascontiguousarray(values.T))
-    return Pulses(values, notes=orientation_notes(values))
+    return Pulses(values, warnings=orientation_warnings(values))
 
 
-def orientation_notes(values: NDArray) -> list[str]:
+def refuse_cube_options(options: ReadOptions) -> None:
+    for name in CUBE_OPTIONS & set(options.particular()):
+        raise DataError(
+            f"{name}= does not apply to an array with no polarisations or channels. Leave it out."
+        )
+
+
+def cube_pulses(
+    values: NDArray,
+    recipes: Recipes,
+    options: ReadOptions,
+    frequencies: NDArray | None = None,
+    weights: NDArray | float = 1.0,
+) -> Pulses:
+    """An array over (pulse, product, channel, bin), which is taken as dedispersed and derotated."""
+    from .channels import Band
+    from .folded import Block, CubeBuilder
+
+    if options.transpose or options.sample_time:
+        raise DataError(f"transpose= and sample_time= do not apply to an array of the shape {values.shape}.")
+    rows, _, channels, bins = values.shape
+    if frequencies is None or frequencies.shape != (channels,):
+        frequencies = np.zeros(channels)
+    # A .par file describes the pulsar, not what is left to be done to the array.
+    options = replace(options, period=options.any_period(), ephemeris=None)
+    dtype = np.float32 if np.can_cast(values.dtype, np.float32) else np.float64
+    builder = CubeBuilder(Band(recipes, channels, derotated=True), rows, bins, options, dtype=dtype)
+    builder.add(Block(values, weights=weights, frequencies=frequencies))
+    return replace(builder.pulses(), longitude=None)
+
+
+def orientation_warnings(values: NDArray) -> list[str]:
     """Warn if a pulse profile shows down the columns and none along the rows."""
     if values.ndim != 2 or min(values.shape) < 16:
         return []

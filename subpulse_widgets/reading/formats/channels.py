@@ -1,53 +1,102 @@
-"""From polarisation products and frequency channels to one profile a pulse."""
+"""What a file's polarisations and frequency channels are, and which mixture of them is wanted."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.cube import Recipes
 from ...core.errors import DataError
-from .options import STOKES, ReadOptions
+from .options import ReadOptions
 
 DISPERSION_CONSTANT = 1 / 2.41e-4  # s MHz^2 cm^3 / pc, the conventional value
+LIGHT_SPEED = 299.792458  # m MHz
+NO_FREQUENCIES = "The file does not give its channels' frequencies, which {} needs."
 
 
-def stokes_recipe(stokes: str, products: int, coherence: bool, circular: bool = False) -> dict[int, float]:
-    """The factor with which each stored product enters a Stokes parameter.
+@dataclass
+class Band:
+    """A header's account of the polarisations and channels. A DM or RM of zero is one not stated."""
 
-    `coherence` products are AA, BB and the real and imaginary parts of their cross product; two
-    products are always AA and BB. `circular` is the kind of feed.
-    """
-    recipes: dict[str, dict[int, float]]
-    if products == 2 or (coherence and products == 4):
-        difference, real, imaginary = "VQU" if circular else "QUV"
-        recipes = {"I": {0: 1, 1: 1}, difference: {0: 1, 1: -1}}
-        if products == 4:
-            recipes |= {real: {2: 2}, imaginary: {3: 2}}
-    elif products in (1, 4):
-        recipes = {name: {number: 1} for number, name in enumerate(STOKES[:products])}
-    else:
-        raise DataError(f"There are {products} polarisations, where 1, 2 or 4 can be understood.")
-    if stokes not in recipes:
-        raise DataError(f"The file holds no Stokes {stokes}, only {', '.join(recipes)}.")
-    return recipes[stokes]
+    recipes: Recipes
+    channels: int = 1
+    centre: float = 0.0  # MHz
+    dm: float = 0.0
+    rm: float = 0.0
+    dedispersed: bool = False
+    derotated: bool = False
+
+    def stokes(self, options: ReadOptions) -> tuple[str, ...]:
+        """The Stokes parameters to be read."""
+        if options.every_stokes:
+            return tuple(self.recipes)
+        if options.stokes not in self.recipes:
+            raise DataError(f"The file holds no Stokes {options.stokes}, only {', '.join(self.recipes)}.")
+        return (options.stokes,)
+
+    def dm_to_remove(self, options: ReadOptions) -> float:
+        wanted = options.measure("dm")
+        return (self.dm if wanted is None else wanted) - self.dm * self.dedispersed
+
+    def rm_to_remove(self, options: ReadOptions, notes: list[str]) -> float:
+        """The rotation measure to undo, if that is possible and matters for what is being read."""
+        if not {"Q", "U"} & set(self.stokes(options)):
+            return 0.0
+        wanted = options.measure("rm")
+        if wanted is None and not (self.rm or self.derotated) and self.channels > 1:
+            notes.append("The file states no RM, so Faraday rotation was not undone in Q and U. Pass rm=.")
+        rm = (self.rm if wanted is None else wanted) - self.rm * self.derotated
+        if rm and "U" not in self.recipes and self.channels > 1:
+            notes.append("The file holds Q without U, so Faraday rotation could not be undone.")
+        return rm if {"Q", "U"} <= set(self.recipes) else 0.0
+
+    def mixture(self, stokes: str, angles: NDArray | None) -> dict[int, NDArray | float]:
+        """The factor of each stored product in a Stokes parameter, turned back by Faraday's `angles`."""
+        if angles is None or stokes not in "QU":
+            return dict(self.recipes[stokes])
+        cosine, sine = np.cos(2 * angles), np.sin(2 * angles)
+        shares = {"Q": cosine, "U": sine} if stokes == "Q" else {"Q": -sine, "U": cosine}
+        return {
+            n: share * factor for name, share in shares.items() for n, factor in self.recipes[name].items()
+        }
 
 
-def chosen_channels(
-    count: int, options: ReadOptions, frequencies: NDArray | None = None
-) -> NDArray[np.bool_]:
-    """True for the channels within both `channels` and `band`."""
-    chosen = np.ones(count, bool)
+def even_channels(centre: float, bandwidth: float, channels: int) -> NDArray:
+    """The centres of channels that divide a band evenly. A negative bandwidth runs downwards."""
+    return centre + bandwidth * ((np.arange(channels) + 0.5) / channels - 0.5)
+
+
+def subband_channels(frequencies: NDArray, options: ReadOptions) -> tuple[NDArray, NDArray]:
+    """The channels within `channels` and `band` by rising frequency, and where each sub-band starts."""
+    chosen = np.argsort(frequencies, kind="stable")
     if options.channels:
         first, last = options.channels
-        if last >= count:
-            raise DataError(f"channels={options.channels} lies outside the file's 0 to {count - 1}.")
-        chosen[:first] = chosen[last + 1 :] = False
-    if options.band and frequencies is not None:
-        chosen &= (frequencies >= options.band[0]) & (frequencies <= options.band[1])
-        if not chosen.any():
+        if last >= chosen.size:
+            raise DataError(f"channels={options.channels} lies outside the file's 0 to {chosen.size - 1}.")
+        chosen = chosen[(chosen >= first) & (chosen <= last)]
+    if options.band:
+        if not np.any(frequencies > 0):
+            raise DataError(NO_FREQUENCIES.format("band=") + " Pass channels= instead.")
+        chosen = chosen[(frequencies[chosen] >= options.band[0]) & (frequencies[chosen] <= options.band[1])]
+        if not chosen.size:
             raise DataError(
                 f"No channel lies in band={options.band}. The file's are centred "
                 f"from {frequencies.min():g} to {frequencies.max():g} MHz."
             )
-    return chosen
+    subbands = options.subbands or chosen.size
+    if subbands > chosen.size:
+        raise DataError(f"subbands={subbands} is more than the number of channels, {chosen.size}.")
+    return chosen, np.arange(subbands) * chosen.size // subbands
+
+
+def subband_centres(frequencies: NDArray, weights: NDArray, starts: NDArray) -> NDArray | None:
+    """The weighted mean frequency of each sub-band; the plain mean of one that has no weight."""
+    if not np.all(frequencies > 0):
+        return None
+    if starts.size == frequencies.size:
+        return frequencies
+    weights = weights + 1e-9 * (weights.max() or 1)
+    return np.round(np.add.reduceat(frequencies * weights, starts) / np.add.reduceat(weights, starts), 6)
 
 
 def dispersion_delays(dm: float, frequencies: NDArray, reference: float) -> NDArray:
@@ -55,36 +104,6 @@ def dispersion_delays(dm: float, frequencies: NDArray, reference: float) -> NDAr
     return DISPERSION_CONSTANT * dm * (frequencies**-2.0 - reference**-2.0)
 
 
-class ChannelAdder:
-    """Weighted means over channels, each first rotated to undo its delay."""
-
-    def __init__(self) -> None:
-        self._delays = np.empty(0)
-        self._phasors = np.empty(0, np.complex64)
-
-    def mean(self, profiles: NDArray, weights: NDArray, delays: NDArray | None) -> NDArray:
-        """Reduce (pulse, channel, bin) to (pulse, bin); NaN where no channel has weight.
-
-        `delays` (pulse, channel) are in rows. `profiles` is overwritten.
-        """
-        weights = np.where(np.isfinite(profiles.sum(axis=2)), weights, 0)
-        profiles[weights == 0] = 0
-        total = weights.sum(axis=1, keepdims=True)
-        shares = (weights / np.where(total > 0, total, np.nan)).astype(np.float32)[:, None, :]
-        if delays is None:
-            return (shares @ profiles)[:, 0]
-        from scipy import fft
-
-        bins = profiles.shape[2]
-        spectra = fft.rfft(profiles)
-        spectra *= self._phasors_for(delays, bins)
-        return fft.irfft((shares @ spectra)[:, 0], bins)
-
-    def _phasors_for(self, delays: NDArray, bins: int) -> NDArray:
-        """Phase ramps, shared between pulses whose delays agree to a thousandth of a bin."""
-        if np.ptp(delays, axis=0).max() * bins < 1e-3:
-            delays = delays[:1]
-        if delays.shape != self._delays.shape or np.abs(delays - self._delays).max() * bins > 1e-3:
-            turns = (delays[..., None] * np.arange(bins // 2 + 1) % 1).astype(np.float32)
-            self._delays, self._phasors = delays, np.exp(2j * np.pi * turns)
-        return self._phasors
+def faraday_angles(rm: float, frequencies: NDArray, reference: float) -> NDArray:
+    """Radians by which the position angle at each frequency exceeds that at the reference frequency."""
+    return rm * LIGHT_SPEED**2 * (frequencies**-2.0 - reference**-2.0)

@@ -14,13 +14,15 @@ from .datafile import DataFile, parsing
 from .npy import read_array, read_header
 from .options import ReadOptions
 
+FREQUENCY_NAMES = ("frequency", "frequencies", "freqs")
+
 
 def recognises(file: DataFile) -> bool:
     return file.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
 def read(file: DataFile, options: ReadOptions) -> Pulses:
-    """Beside the stack, arrays named period, bin_width, longitude or phase, and mask are understood."""
+    """Arrays named period, bin_width, longitude or phase, frequency and mask describe the stack."""
     with parsing(".npz or zip file"), zipfile.ZipFile(file.stream) as archive:
         members = {item.filename[:-4]: item for item in archive.infolist() if item.filename.endswith(".npy")}
         if not members:
@@ -45,7 +47,8 @@ def read(file: DataFile, options: ReadOptions) -> Pulses:
         values = array(chosen)
         if shapes.get("mask") == values.shape and (mask := array("mask")).dtype == bool:
             values = np.where(mask, np.nan, values)
-        pulses = unlabelled_pulses(values, options)
+        named = next((name for name in FREQUENCY_NAMES if len(shapes.get(name, ())) == 1), None)
+        pulses = unlabelled_pulses(values, options, array(named).astype(float) if named else None)
         pulses.period = options.period or scalar("period")
         bins = pulses.values.shape[-1]
         if axis := next((name for name in ("longitude", "phase") if shapes.get(name) == (bins,)), None):

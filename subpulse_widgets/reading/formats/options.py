@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ...core.checks import finite_number, one_of, ordered_pair, positive_number, switch, whole_number
+from ...core.cube import STOKES, Stokes
 from ...core.limits import MAX_SAMPLES
+from .ephemeris import Ephemeris
 
-Stokes = Literal["I", "Q", "U", "V"]
 Layout = Literal["table", "samples", "blocks"]
 DecimalMark = Literal[".", ","]
-STOKES: tuple[Stokes, ...] = get_args(Stokes)
-FOR_ALL_FORMATS = {"bin_width", "period", "max_samples", "reference_frequency"}
+CUBE_OPTIONS = {"stokes", "channels", "band", "dm", "rm"}
+FOR_ALL_FORMATS = {"bin_width", "period", "max_samples", "gaps", "ephemeris"}
+FOR_ALL_FORMATS |= {"every_stokes", "subbands", "reference_frequency"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class ReadOptions:
     band: tuple[float, float] | None = None
     channels: tuple[int, int] | None = None
     dm: float | None = None
+    rm: float | None = None
     variable: str | int | None = None
     layout: Layout | None = None
     header: bool | None = None
@@ -38,6 +41,10 @@ class ReadOptions:
     dtype: DTypeLike | None = None
     period_derivative: float = 0.0
     max_samples: int = MAX_SAMPLES
+    gaps: bool | None = None
+    ephemeris: Ephemeris | None = None
+    every_stokes: bool = False  # all that the file holds, in place of `stokes`
+    subbands: int | None = 1  # None keeps every channel
     reference_frequency: float | None = None  # MHz; set by the first of several files
 
     def __post_init__(self) -> None:
@@ -49,6 +56,9 @@ class ReadOptions:
             "band": ordered_pair,
             "channels": lambda name, ends: tuple(whole_number(name, n, 0) for n in ordered_pair(name, ends)),
             "dm": finite_number,
+            "rm": finite_number,
+            "gaps": switch,
+            "subbands": lambda name, value: None if value is None else whole_number(name, value, 1),
             "layout": lambda name, value: one_of(name, value, get_args(Layout)),
             "header": switch,
             "index": switch,
@@ -63,6 +73,15 @@ class ReadOptions:
             value = getattr(self, field.name)
             if field.name in checks and value is not field.default:
                 object.__setattr__(self, field.name, checks[field.name](field.name, value))
+
+    def measure(self, name: Literal["dm", "rm"]) -> float | None:
+        """The DM or RM that the caller gave, by itself or in a .par file."""
+        given = getattr(self, name)
+        return getattr(self.ephemeris, name, None) if given is None else given
+
+    def any_period(self) -> float | None:
+        """The period that the caller gave, by itself or in a .par file."""
+        return self.period or (1 / self.ephemeris.f0 if self.ephemeris and self.ephemeris.f0 else None)
 
     def particular(self) -> list[str]:
         """The options in use that only some formats can honour."""

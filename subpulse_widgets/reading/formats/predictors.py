@@ -1,16 +1,15 @@
 """The pulsar's period from a PSRFITS file's phase predictor or ephemeris."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import NDArray
 
+from .contents import DAY
 from .datafile import parsing
+from .ephemeris import Ephemeris, parse_ephemeris
 from .fits_tables import Table
-
-DAY = 86400.0
 
 
 class SpinModel:
@@ -29,8 +28,7 @@ class SpinModel:
         elif self._chebyshevs:
             frequency = _piecewise(self._chebyshevs, mjd)
         else:
-            elapsed = (mjd - self.ephemeris.get("PEPOCH", mjd)) * DAY
-            frequency = self.ephemeris.get("F0", np.nan) + self.ephemeris.get("F1", 0) * elapsed
+            frequency = np.broadcast_to(self.ephemeris.spin_frequency(mjd), mjd.shape)
         return 1 / np.where(frequency > 0, frequency, np.nan)
 
 
@@ -80,19 +78,11 @@ def _read_chebyshevs(table: Table) -> list[Segment]:
     return segments
 
 
-def _read_ephemeris(tables: dict[str, Table]) -> dict[str, float]:
-    """The numerical parameters of PSRPARAM, or of the older PSREPHEM, with the spin as F0 and F1."""
+def _read_ephemeris(tables: dict[str, Table]) -> Ephemeris:
+    """That of PSRPARAM, or of the older PSREPHEM."""
     found: dict[str, float] = {}
     if table := tables.get("PSREPHEM"):
         last = table.read()[-1:]
         found = {key: table.scalars(last, key, 0)[0] for key in ("IF0", "FF0", "F1", "PEPOCH", "DM")}
         found["F0"] = (found["IF0"] + found["FF0"]) / 1000
-    for line in tables["PSRPARAM"].lines() if "PSRPARAM" in tables else []:
-        with suppress(ValueError):
-            key, value, *_ = line.upper().split()
-            found[{"F": "F0", "P": "P0"}.get(key, key)] = float(value.replace("D", "E"))
-    if "F0" not in found and found.get("P0"):
-        # TEMPO gives P1 in units of 1e-15; catalogues give it in full.
-        spin_down = found.get("P1", 0) * (1e-15 if abs(found.get("P1", 0)) > 1e-7 else 1)
-        found |= {"F0": 1 / found["P0"], "F1": -spin_down / found["P0"] ** 2}
-    return found
+    return parse_ephemeris(tables["PSRPARAM"].lines() if "PSRPARAM" in tables else [], found)

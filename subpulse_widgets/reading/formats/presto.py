@@ -1,16 +1,18 @@
-"""PRESTO time series: 32-bit floats in a .dat file, described by the .inf file beside it."""
+"""PRESTO time series: 32- or 64-bit floats in a .dat file, described by the .inf file beside it."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from ...core.errors import DataError
-from .contents import Pulses
+from .contents import Pulses, seconds_of
 from .datafile import DataFile, open_data_file
 from .options import ReadOptions
 
 FIRST_KEY = "Data file name without suffix"
+LIKE_SIZE = 16  # powers of two
 PACKED = ("", ".gz", ".bz2", ".xz")
 
 
@@ -29,9 +31,10 @@ def read(file: DataFile, options: ReadOptions) -> Pulses:
     with open_data_file(partner, file.report) as other:
         description, data = (file, other) if file.encoding else (other, file)
         text = description.opening
-        series = data.samples("<f4", options.max_samples)
+        stated = _number(text, "Number of bins in the time series")
+        doubles = data.size == 8 * stated and not options.dtype and not _are_singles(data.head)
+        series = data.samples(options.dtype or ("<f8" if doubles else "<f4"), options.max_samples)
 
-    stated = _number(text, "Number of bins in the time series")
     if series.size != stated:
         raise DataError(
             f"The .inf file promises {stated:.0f} samples, but the .dat file holds {series.size}: "
@@ -44,7 +47,18 @@ def read(file: DataFile, options: ReadOptions) -> Pulses:
         for (_, end), (start, _) in zip([(0, 0), *observed], observed, strict=False):
             series[end:start] = np.nan
     sample_time = _number(text, "Width of each time series bin")
-    return Pulses(series, sample_time=sample_time, source=_entry(text, "Object being observed"))
+    pulses = Pulses(series, sample_time=sample_time, source=_entry(text, "Object being observed"))
+    with suppress(DataError):
+        pulses.start = seconds_of(_number(text, "Epoch of observation"))
+    if doubles:
+        pulses.notes.append("The .dat file has eight bytes a sample, and was read as 64-bit floats.")
+    return pulses
+
+
+def _are_singles(head: bytes) -> bool:
+    """Whether the words are all of like size. Every other word of 64-bit floats is zero or random bits."""
+    exponents = (np.frombuffer(head[: len(head) // 8 * 8], "<u4").reshape(-1, 2) >> 23 & 0xFF).astype(int)
+    return bool(np.mean(np.abs(exponents[:, 0] - exponents[:, 1]) < LIKE_SIZE) > 0.9 and exponents.any())
 
 
 def _unpacked(path: Path) -> Path:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, cast
 from ...core.errors import DataError
 from .contents import Pulses
 from .datafile import DataFile
-from .options import ReadOptions
+from .options import CUBE_OPTIONS, ReadOptions
 
 
 class Reader(Protocol):
@@ -30,18 +30,21 @@ class Format(NamedTuple):
 
 
 SERIES = {"sample_time", "period_derivative"}
-POLARISED = {"stokes", "channels"}
 TABLE = {"transpose", "stokes", "variable", "layout", "header", "index", "decimal", "skip_rows"}
 
 # The first that recognises a file reads it.
 FORMATS = (
-    Format("a .npy file", "npy", SERIES | {"transpose"}),
-    Format("a PSRFITS file", "psrfits", POLARISED | {"band", "dm"}),
-    Format("a .npz file", "npz", SERIES | {"transpose", "variable"}),
-    Format("a netCDF file", "netcdf", SERIES | {"transpose", "variable"}),
-    Format("a SIGPROC file", "sigproc", SERIES),
-    Format("a PRESTO time series", "presto", SERIES),
-    Format("pdv text", "pdv", POLARISED),
+    Format("a .npy file", "npy", SERIES | CUBE_OPTIONS | {"transpose"}),
+    Format("a PSRFITS file", "psrfits", CUBE_OPTIONS),
+    Format("a .npz file", "npz", SERIES | CUBE_OPTIONS | {"transpose", "variable"}),
+    Format("a netCDF file", "netcdf", SERIES | CUBE_OPTIONS | {"transpose", "variable"}),
+    Format("a SIGPROC file", "sigproc", SERIES | {"dtype"}),
+    Format("a PSRSALSA file", "psrsalsa", CUBE_OPTIONS),
+    Format("a PuMa file", "puma", CUBE_OPTIONS),
+    Format("an EPN file", "epn", CUBE_OPTIONS),
+    Format("a Timer archive", "timer", CUBE_OPTIONS),
+    Format("a PRESTO time series", "presto", SERIES | {"dtype"}),
+    Format("pdv text", "pdv", CUBE_OPTIONS),
     Format("a JSON file", "drift_json", {"stokes", "transpose"}),
     Format("a text table", "table.reader", SERIES | TABLE),
 )
@@ -51,10 +54,9 @@ FOREIGN = {
     rb"\x80[\x02-\x05]": "This is a Python pickle, which could run code and is never opened. Use numpy.save.",
     rb"MATLAB": "This is a MATLAB file. Save the stack with writematrix, or use scipy.io and pulse_stack().",
     rb"\xd0\xcf\x11\xe0": "This is a spreadsheet. Save the sheet as CSV.",
-    rb".{0,4}PSRSALSA": "This is PSRSALSA's own format. Convert it with pconv -oformat PSRFITS.",
 }
 UNKNOWN = (
-    "The format is unknown, or the file is truncated. Convert a PSRCHIVE archive that is not FITS with "
+    "The format is unknown, or the file is truncated. Convert a PSRCHIVE archive of another kind with "
     "psrconv -o PSRFITS. A PRESTO .dat needs its .inf beside it. For a headerless time series, pass "
     "dtype=, sample_time= and period=."
 )
@@ -74,7 +76,9 @@ def _recognise(file: DataFile, options: ReadOptions) -> Format:
         raise DataError("The file is empty.")
     found = next((candidate for candidate in FORMATS if candidate.reader.recognises(file)), None)
     # Bytes of a headerless series can pass for text.
-    if options.dtype and (found is None or found.module in ("table.reader", "presto")):
+    if options.dtype and (found is None or found.module == "table.reader"):
+        return HEADERLESS
+    if options.dtype and options.sample_time and found and found.module == "presto":
         return HEADERLESS
     if found:
         return found

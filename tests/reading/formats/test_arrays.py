@@ -31,7 +31,7 @@ def test_npy_of_any_real_type(tmp_path, dtype, order):
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        (np.zeros((3, 4, 5)), r"shape \(3, 4, 5\)"),
+        (np.zeros((9, 3, 5)), r"shape \(9, 3, 5\)"),
         (VALUES + 1j, "complex"),
         (np.zeros((0, 5)), "at least one pulse"),
         (np.zeros(50), "sample_time="),

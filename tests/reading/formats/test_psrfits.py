@@ -10,7 +10,7 @@ from numpy.polynomial import Chebyshev
 from numpy.testing import assert_allclose, assert_array_equal
 
 from subpulse_widgets.core.errors import DataError
-from subpulse_widgets.reading.formats import psrfits
+from subpulse_widgets.reading.formats import folded
 from subpulse_widgets.reading.loading import load
 from tests.reading.psrfits_writer import START_MJD, channel_frequencies, table, write_psrfits
 
@@ -78,7 +78,7 @@ def test_any_shape_read_in_any_chunks_is_the_weighted_mean(
     path = write_psrfits(tmp_path_factory.mktemp("shape") / "a.ar", cube, DAT_WTS=weights)
     intensity = cube.sum(axis=1) if products == 2 else cube[:, 0]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(psrfits, "CHUNK_BYTES", chunk)
+        patch.setattr(folded, "CHUNK_BYTES", chunk)
         stack = load(path)
     assert_allclose(stack, np.einsum("pcb,pc->pb", intensity, weights / weights.sum(1)[:, None]), atol=3e-4)
 
@@ -230,7 +230,7 @@ def test_long_sub_integrations_are_not_passed_off_as_pulses(path):
 
 @pytest.mark.parametrize("pack", [bytes, lambda data: gzip.compress(data, 0)])
 def test_memory_follows_the_stack_not_the_file(path, pack, monkeypatch):
-    monkeypatch.setattr(psrfits, "CHUNK_BYTES", 1 << 16)
+    monkeypatch.setattr(folded, "CHUNK_BYTES", 1 << 16)
     write_psrfits(path, np.broadcast_to(NOISE[0], (128, 4, 64, BINS)), header={"DM": DM})
     path.write_bytes(pack(path.read_bytes()))
     load(path)

@@ -10,7 +10,7 @@ from ....core.errors import DataError
 from ....core.limits import check_size
 from ..axes import Role, in_degrees, is_whole, pulse_numbers, role_of, words_of
 from ..contents import Pulses
-from ..options import STOKES, ReadOptions
+from ..options import ReadOptions
 from .grid import Grid
 from .labels import counts, numbered
 
@@ -165,7 +165,7 @@ def _value_column(grid: Grid, keys: set[int], options: ReadOptions) -> int:
     stokes = [
         column for column in free if words_of(grid.name(column)) - {"stokes"} == {options.stokes.lower()}
     ]
-    if options.stokes != STOKES[0] and len(stokes) != 1:
+    if options.stokes != "I" and len(stokes) != 1:
         raise DataError(f"No column is named {options.stokes}. Choose among {listing} with variable=.")
     valued = [n for n in free if (words := words_of(grid.name(n))) and words <= VALUE_WORDS]
     uncounted = [n for n in free if not counts(grid.values[:, n])]

@@ -11,18 +11,23 @@ ENTRY = re.compile(
 )
 SECONDS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6}
 DEGREES: dict[str, float] = {"": 1, "deg": 1, "degrees": 1}
-# The field that each key fills, and its units. The last three keys are those of the Pushchino
+# The field that each key fills, and its units. The last four keys are those of the Pushchino
 # observatory's files, which give the sample time in milliseconds.
 KEYS: dict[str, tuple[str, dict[str, float]]] = {
     "period": ("period", SECONDS),
     "p0": ("period", SECONDS),
     "bin_width": ("bin_width", DEGREES),
+    "tsamp": ("sample_time", SECONDS),
+    "tbin": ("sample_time", SECONDS),
+    "sample_time": ("sample_time", SECONDS),
     "npulses": ("pulses", {"": 1}),
     "numpuls": ("pulses", {"": 1}),
     "numpointwin": ("bins", {"": 1}),
     "tay": ("bin_time", {"": 1e-3}),
+    "tau": ("sample_time", SECONDS | {"": 1e-3}),
 }
-NAME_KEYS = ("name", "source", "pulsar", "psr")
+NAME_KEYS = ("name", "source", "pulsar", "psr", "psrname")
+WHOLE_TURN = 0.01  # how closely, as a share, an axis must last one period to be taken for a turn
 
 
 @dataclass
@@ -31,8 +36,19 @@ class Preamble:
     period: float | None = None  # seconds
     bin_width: float | None = None  # degrees
     bin_time: float | None = None  # seconds
+    sample_time: float | None = None  # seconds; that of a bin only if the table's shape bears it out
     pulses: float | None = None
     bins: float | None = None
+
+    def longitude_axis(self, shape: tuple[int, ...], period: float | None) -> int | None:
+        """The axis that the period and sample time show to be longitude, if they show one."""
+        step = self.bin_time or self.sample_time
+        if not period or not step:
+            return None
+        turn = period / step
+        whole = [abs(length - turn) <= max(1, WHOLE_TURN * turn) for length in shape]
+        possible = whole if any(whole) else [length < turn for length in shape]
+        return possible.index(True) if sum(possible) == 1 else None
 
 
 def read_preamble(lines: list[str]) -> Preamble:

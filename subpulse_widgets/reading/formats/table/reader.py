@@ -21,6 +21,8 @@ def recognises(file: DataFile) -> bool:
 
 
 def read(file: DataFile, options: ReadOptions) -> Pulses:
+    if re.search(r"(?m)^(F0|P0)\s+\d", file.opening) and _has_no_row_of_numbers(file):
+        raise DataError("This is an ephemeris. Pass it as par= when you load the observation.")
     check_size(_fewest_samples(file), options.max_samples)
     with file.text() as stream:
         # Typographic minus signs, and the marks left where files were joined or ended under DOS
@@ -36,6 +38,10 @@ def read(file: DataFile, options: ReadOptions) -> Pulses:
     pulses.notes += notes
     _apply_preamble(pulses, preamble, options)
     return pulses
+
+
+def _has_no_row_of_numbers(file: DataFile) -> bool:
+    return file.size == len(file.head) and not re.search(r"(?m)^[^A-Za-z\n]*\d", file.opening)
 
 
 def _fewest_samples(file: DataFile) -> float:
@@ -63,18 +69,19 @@ def _apply_preamble(pulses: Pulses, preamble: Preamble, options: ReadOptions) ->
     pulses.source, pulses.period = preamble.source, preamble.period
     shape = np.atleast_2d(pulses.values).shape
     span = np.ptp(pulses.numbers) + 1 if pulses.numbers is not None else shape[0]
-    for stated, found, what in (
-        (preamble.pulses, {shape[0], span}, "pulses"),
-        (preamble.bins, {shape[1]}, "bins"),
-    ):
-        if stated and stated not in found:
-            raise DataError(
-                f"The header promises {stated:g} {what}, but there are {min(found)}: "
-                "the file is truncated, or its header is wrong about its size."
-            )
-    period = options.period or preamble.period
-    bin_width = preamble.bin_width or (
-        360 * preamble.bin_time / period if preamble.bin_time and period else None
-    )
-    if pulses.longitude is None and bin_width:
+    cause = "the file is truncated, or its header is wrong about its size."
+    if preamble.pulses and preamble.pulses not in (shape[0], span):
+        raise DataError(f"The header promises {preamble.pulses:g} pulses, but there are {shape[0]}: {cause}")
+    if preamble.bins and preamble.bins != shape[1]:
+        mismatch = f"The header promises {preamble.bins:g} bins, but"
+        # A cut leaves the last pulse short, or all of them if each is a column.
+        if shape[0] < 2 or options.transpose:
+            raise DataError(f"{mismatch} there are {shape[1]}: {cause}")
+        pulses.warnings.append(f"{mismatch} every pulse has {shape[1]}, which were read.")
+    if pulses.longitude is not None:
+        return
+    period = options.period or preamble.period or options.any_period()
+    borne_out = preamble.longitude_axis(shape, period) == 1
+    bin_time = preamble.bin_time or (preamble.sample_time if borne_out else None)
+    if bin_width := preamble.bin_width or (360 * bin_time / period if bin_time and period else None):
         pulses.longitude = bin_width * np.arange(shape[1])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.errors import DataError
-from ..arrays import orientation_notes
+from ..arrays import orientation_warnings
 from ..axes import Role, in_degrees, is_whole, pulse_numbers, role_of
 from ..contents import Pulses
 from ..options import ReadOptions
@@ -48,6 +48,7 @@ def read_wide(grid: Grid, preamble: Preamble, options: ReadOptions) -> Pulses:
     for line in grid.remarks.values():
         raise DataError(f"Line {line.number}, {line.text[:40]!r}, interrupts the table. Put a # before it.")
     notes: list[str] = []
+    alarms: list[str] = []
     data, rows = _split_off_labels(grid, options, notes)
     columns = Axis(*(numbered([grid.name(column) for column in data]) or ()))
     values = grid.values[:, data]
@@ -57,12 +58,12 @@ def read_wide(grid: Grid, preamble: Preamble, options: ReadOptions) -> Pulses:
         _check_no_gaps(rows)
         return Pulses(values[:, 0], notes=notes)
 
-    if _is_transposed(values.shape, rows, columns, preamble, options, notes):
+    if _is_transposed(values, rows, columns, preamble, options, notes):
         values, rows, columns = values.T, columns, rows
     elif not (options.layout or preamble.bins or role_of(rows.name) == Role.PULSE or role_of(columns.name)):
         _check_rows_are_pulses(values, rows, options)
-        notes += orientation_notes(values)
-    pulses = Pulses(np.ascontiguousarray(values), notes=notes)
+        alarms = orientation_warnings(values)
+    pulses = Pulses(np.ascontiguousarray(values), notes=notes, warnings=alarms)
     if rows.labels is not None:
         pulses.numbers = pulse_numbers(rows.labels, notes)
     if columns.labels is not None:
@@ -135,19 +136,29 @@ def _check_short_index(values: NDArray) -> None:
 
 
 def _is_transposed(
-    shape: tuple[int, ...],
+    values: NDArray,
     rows: Axis,
     columns: Axis,
     preamble: Preamble,
     options: ReadOptions,
     notes: list[str],
 ) -> bool:
+    shape = values.shape
     if preamble.bins and shape[0] != shape[1] and preamble.bins in shape:
         if options.transpose and preamble.bins == shape[1]:
             raise DataError("By the file's header its rows are pulses, so transpose= does not apply.")
         return preamble.bins == shape[0]
     if options.transpose or options.layout:
         return options.transpose
+    by_turn = preamble.longitude_axis(shape, options.period or preamble.period or options.any_period())
+    named = role_of(rows.name) == Role.PULSE or role_of(columns.name) == Role.BIN
+    # There may happen to be as many pulses as bins in a turn; a profile along the rows then says so.
+    if by_turn == 0 and not named and not orientation_warnings(values.T):
+        notes.append(
+            "The rows were read as bins, to fit the header's period and sample time; "
+            'layout="table" prevents it.'
+        )
+        return True
     by_name = role_of(rows.name) == Role.BIN or role_of(columns.name) == Role.PULSE
     if by_name and role_of(columns.name) != Role.PULSE:
         notes.append(
