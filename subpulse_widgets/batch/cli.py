@@ -6,8 +6,9 @@ import math
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from ..core.version import __version__
 
@@ -44,9 +45,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options |= dict(command.set)
         try:
             check_options(options)
+            command.check(command)
         except ValueError as error:
             command.parser.error(str(error))
-        _refuse_overwriting(command)
+        if command.json and command.csv == "-":
+            command.parser.error("--json and --csv - cannot both be printed.")
         return command.run(command, options)
     except KeyboardInterrupt:
         resumable = getattr(command, "output", None)
@@ -70,7 +73,10 @@ def _analyse(command: argparse.Namespace, options: dict[str, Any]) -> int:
     source = command.files[0] if len(command.files) == 1 else command.files
     result = analyse_file(source, options)
     if command.save:
-        result.save(command.save)
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as raised:
+            result.save(command.save)
+        for warning in raised:
+            _complain(str(warning.message))
     if command.figure:
         result.plot(path=command.figure)
     report = {
@@ -87,13 +93,15 @@ def _analyse(command: argparse.Namespace, options: dict[str, Any]) -> int:
 
 
 def _survey(command: argparse.Namespace, options: dict[str, Any]) -> int:
+    from ..output.export import is_result_table
     from . import survey
     from .rows import readable
 
-    if (command.save or command.figures) and not command.output:
-        command.parser.error("--save and --figures need a folder to write in: give --output.")
+    # A shell's * takes in the table of the last run.
+    earlier = command.csv and is_result_table(command.csv) and os.path.realpath(command.csv)
     table = survey(
-        command.files,
+        [file for file in command.files if os.path.realpath(file) != earlier],
+        client=None,
         output=command.output,
         save=command.save,
         figures=command.figures,
@@ -111,7 +119,7 @@ def _survey(command: argparse.Namespace, options: dict[str, Any]) -> int:
     return FAILURE if len(failed) else SUCCESS
 
 
-def _report(command: argparse.Namespace, text: str, report: Any, table: "pd.DataFrame") -> None:
+def _report(command: argparse.Namespace, text: str, report: object, table: "pd.DataFrame") -> None:
     from ..output.export import csv_text, write_csv
 
     if command.csv == "-":
@@ -133,7 +141,7 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _print(text: str, stream: Any) -> None:
+def _print(text: str, stream: TextIO) -> None:
     """Print text from files, with whatever would steer or upset the terminal spelt out."""
     text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
     encoding = stream.encoding or "utf-8"
@@ -149,13 +157,37 @@ def _complain(message: str) -> None:
     _print(f"{PROGRAM}: {message}" + (f" (Here: {', '.join(flags)}.)" if flags else ""), sys.stderr)
 
 
-def _refuse_overwriting(command: argparse.Namespace) -> None:
-    for name in ("csv", "save", "figure"):
-        target = getattr(command, name, None)
-        if isinstance(target, str) and os.path.realpath(target) in map(os.path.realpath, command.files):
-            command.parser.error(f"--{name} would overwrite {target}, which is an input.")
-    if command.json and command.csv == "-":
-        command.parser.error("--json and --csv - cannot both be printed.")
+def _check_analyse(command: argparse.Namespace) -> None:
+    """Refuse any output that is an input before the work begins, and before any other is written."""
+    from ..core.inputs import refuse_overwriting
+    from ..reading.loading import find_files
+
+    try:
+        inputs = find_files(command.files)
+    except ValueError:
+        return  # reading reports it
+    targets = [command.figure, command.csv != "-" and command.csv]
+    if command.save:
+        from ..output.storage import is_saved_analysis
+
+        targets.append(not is_saved_analysis(command.save) and command.save)
+    for target in filter(None, targets):
+        refuse_overwriting(target, inputs)
+
+
+def _check_survey(command: argparse.Namespace) -> None:
+    from ..output.export import refuse_table_over
+    from .listing import expand
+    from .surveying import TABLE_NAME
+
+    if (command.save or command.figures) and not command.output:
+        raise ValueError("--save and --figures need a folder to write in: give --output.")
+    targets = [
+        command.csv != "-" and command.csv,
+        command.output and os.path.join(command.output, TABLE_NAME),
+    ]
+    for target in filter(None, targets):
+        refuse_table_over(target, (file for entry in command.files for file in expand(entry, command.output)))
 
 
 def _flag(name: str) -> str:
@@ -203,7 +235,7 @@ def _parser() -> argparse.ArgumentParser:
     one.add_argument("files", nargs="+", metavar="FILE", help="a file, or the PSRFITS files of its pulses")
     one.add_argument("--save", metavar="FILE", help="save the analysis as netCDF")
     one.add_argument("--figure", metavar="FILE", help="draw the summary figure as PDF, SVG or PNG")
-    one.set_defaults(run=_analyse, parser=one)
+    one.set_defaults(run=_analyse, check=_check_analyse, parser=one)
 
     many = commands.add_parser(
         "survey", parents=[shared], epilog=EXIT_CODES, help="analyse many observations"
@@ -213,5 +245,5 @@ def _parser() -> argparse.ArgumentParser:
     many.add_argument("--save", action="store_true", help="save each analysis in the output folder")
     many.add_argument("--figures", action="store_true", help="draw each summary figure there")
     many.add_argument("--workers", type=_count, metavar="N", help="processes (default: one a core)")
-    many.set_defaults(run=_survey, parser=many)
+    many.set_defaults(run=_survey, check=_check_survey, parser=many)
     return parser

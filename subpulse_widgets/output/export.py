@@ -1,6 +1,8 @@
 """Envelopes and tables as CSV."""
 
 import csv
+import os
+from collections.abc import Iterable
 from typing import Literal, get_args
 
 import numpy as np
@@ -9,7 +11,7 @@ import xarray as xr
 
 from ..core.atomic import replacing
 from ..core.checks import one_of
-from ..core.inputs import PathName, origin_of
+from ..core.inputs import PathName, origin_of, refuse_overwriting
 from ..pipeline.stages import Stages
 from .report import as_table
 
@@ -22,6 +24,8 @@ _CURVES = {
 }
 CsvKind = Literal["table", "longitude_envelope", "time_envelope", "modulation", "energies"]
 CSV_KINDS: tuple[CsvKind, ...] = get_args(CsvKind)
+_RESULT_COLUMNS = {b"kind", b"p3", b"false_alarm"}  # in the table of every analysis and survey
+_LONGEST_HEADER = 4096  # bytes
 
 
 def to_csv(result: Stages, path: PathName, what: str = "table") -> None:
@@ -50,6 +54,23 @@ def write_csv(table: pd.DataFrame, path: PathName, origin: str | None = None) ->
     """Write a table as UTF-8, whole or not at all, and not over the files of `origin`."""
     with replacing(path, origin) as draft:
         draft.write_bytes(csv_text(table).encode("utf-8", "backslashreplace"))
+
+
+def is_result_table(path: PathName) -> bool:
+    """Whether a file is the table of an analysis or a survey, and so no observation."""
+    try:
+        with open(path, "rb") as file:
+            header = file.readline(_LONGEST_HEADER)
+    except OSError:
+        return False
+    return {cell.strip(b'"\r\n') for cell in header.split(b",")} >= _RESULT_COLUMNS
+
+
+def refuse_table_over(target: PathName, inputs: Iterable[PathName]) -> None:
+    """Raise an OverwriteError if `target` is an input, unless it is empty or an earlier table."""
+    file = os.path.expanduser(target)
+    if os.path.isfile(file) and os.path.getsize(file) and not is_result_table(file):
+        refuse_overwriting(target, inputs)
 
 
 def csv_text(table: pd.DataFrame) -> str:

@@ -2,24 +2,28 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import astropy.units as u
 import dask
+import distributed
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
+import xarray as xr
 
 import subpulse_widgets as sw
-from subpulse_widgets.batch import cluster, surveying
+from subpulse_widgets.batch import cluster, fingerprints, surveying
 from subpulse_widgets.batch.cluster import local_client
 from subpulse_widgets.batch.rows import open_row
 from tests.batch.spy import Spy, analysed
-from tests.batch.stacks import write_drifter, write_drifters
+from tests.batch.stacks import MODEL, write_drifter, write_drifters
 
 pytestmark = pytest.mark.xdist_group("survey")
 
@@ -105,6 +109,92 @@ def test_resuming_does_only_what_is_new_changed_or_missing(survey, tmp_path):
     Path(survey(files[1], output=output, save=True)["analysis"][0]).unlink()
     assert Path(survey(files[1], output=output, save=True)["analysis"][0]).exists()
     assert analysed(data) == ["01.npy", "01.npy", "02.npy"]
+
+
+@pytest.mark.parametrize("moved", ["project", "project/data", "project/out"])
+def test_a_survey_resumes_after_a_move(survey, tmp_path, moved):
+    data, output = tmp_path / "project" / "data", tmp_path / "project" / "out"
+    data.mkdir(parents=True)
+    for folder, p3 in (("a", 6), ("b", 9)):  # namesakes of one size and time
+        os.utime(write_drifter(data / folder / "obs.npy", p3), (1e9, 1e9))
+    (data / "a" / "bad.txt").write_text("no pulses here")
+    survey(data / "*" / "*", output=output, save=True)
+    assert len(analysed(data / "a") + analysed(data / "b")) == 3
+
+    (tmp_path / moved).rename(tmp_path / "elsewhere")
+    data, output = (Path(str(path).replace(moved, "elsewhere")) for path in (data, output))
+    table = survey([data / "b", data / "a"], output=output, save=True)
+    assert analysed(data / "a") == analysed(data / "b") == []
+    assert table["error"][1].startswith(str(data / "a" / "bad.txt"))
+    good = table.drop(1)
+    assert list(good["p3"]) == pytest.approx([9, 6], rel=0.03)
+    assert [sw.open_analysis(path).drift.p3 for path in good["analysis"]] == list(good["p3"])
+    assert len(list(output.glob("*/*"))) == 5
+
+
+def test_rows_that_other_code_made_are_made_again(survey, client, tmp_path):
+    package = shutil.copytree(Path(sw.__file__).parent, tmp_path / "package")
+    assert fingerprints.code_digest(package) == fingerprints.CODE
+    with open(package / "detection" / "drift.py", "a") as file:
+        file.write("CHANGED = True\n")
+    file = write_drifter(tmp_path / "data" / "obs.npy")
+    survey(file, output=tmp_path / "out")
+    [record] = tmp_path.glob("out/rows/*")
+    record.write_text(record.read_text().replace(fingerprints.CODE, fingerprints.code_digest(package)))
+    survey(file, output=tmp_path / "out")
+    assert analysed(file.parent) == ["obs.npy"] * 2
+
+
+def test_options_mean_what_they_mean_to_load_and_analyse(survey, tmp_path):
+    series = tmp_path / "series.raw"
+    whole_turns = sw.simulate(MODEL, seed=1, bins=360).values
+    (1000 * whole_turns).astype(">i2").tofile(series)
+    given = {
+        "dtype": np.dtype(">i2"),
+        "sample_time": 1 * u.ms,
+        "period": xr.DataArray(0.36),
+        "bin_width": np.radians(1) * u.rad,
+        "pulse_range": range(4, 124),
+        "on_pulse": [160, 200] * u.deg,
+    }
+    pulses = xr.DataArray(np.arange(4, 124), coords={"pulse": np.arange(4, 124)})
+    flags = [pd.Index([7, 8]), range(7, 9), pulses[3:5], pulses.isin([7, 8]), iter([7, 8]), {8, 7}]
+    for flag in flags:
+        row = survey(series, flag=flag, **given, output=tmp_path / "out").iloc[0]
+        assert (row["error"], row["pulses"], row["flagged"]) == (None, 120, 2)
+        assert row["p3"] == pytest.approx(11, rel=0.03)
+    assert analysed(tmp_path) == ["series.raw"]
+    assert open_row(row).settings.flag == (7, 8)
+    assert json.loads(survey(series, **given | {"dtype": np.int8})["options"][0])["dtype"] == "|i1"
+
+
+def test_the_table_never_replaces_an_observation(survey, tmp_path):
+    observation = tmp_path / "survey.csv"
+    np.savetxt(observation, sw.simulate(MODEL, seed=1).values, delimiter=",")
+    before = observation.read_bytes()
+    for paths in (tmp_path, observation, tmp_path / "*.csv"):
+        with pytest.raises(sw.DataError, match="overwrite"):
+            survey(paths, output=tmp_path)
+    assert observation.read_bytes() == before
+
+    (tmp_path / "figures").mkdir()
+    observation.rename(tmp_path / "figures" / "obs.csv")
+    for _ in range(2):
+        assert list(survey(tmp_path / "**" / "*", output=tmp_path)["kind"]) == ["drift"]
+
+
+def test_threaded_workers_draw_the_figures_that_one_thread_draws(tmp_path):
+    files = write_drifters(tmp_path, 2)
+    private = {
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "set_as_default": False,
+    }
+    with distributed.Client(processes=False, n_workers=1, threads_per_worker=2, **private) as threads:
+        table = sw.survey(files, threads, output=tmp_path / "out", figures=True, progress=False)
+    sw.analyse(files[1]).plot(path=tmp_path / "alone.png")
+    assert Path(table["figure"][1]).read_bytes() == (tmp_path / "alone.png").read_bytes()
 
 
 def test_a_failure_of_the_machine_is_tried_again(survey, tmp_path):
