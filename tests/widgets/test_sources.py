@@ -131,3 +131,69 @@ def test_what_cannot_be_opened_is_explained_and_the_old_data_stay(explore):
 def test_options_that_cannot_apply_are_refused(explore):
     with pytest.raises(ValueError, match="bin_width"):
         explore(sw.analyse(small_stack()), bin_width=1)
+
+
+@pytest.fixture
+def start(explore):
+    """The Open tab, beside a bare table with bins of 0.35 degrees and a stack that knows its own."""
+    np.save("bare.npy", small_stack().values)
+    small_stack(bins_per_turn=512, bins=100).to_netcdf("labelled.nc", engine="h5netcdf")
+    return explore(None).panels["Open"]
+
+
+def open_path(panel, path):
+    panel.path.choose(path)
+    press(panel, "Open")
+    return panel.state.analysis
+
+
+@pytest.mark.parametrize("way", ["path", "upload"])
+def test_load_options_stay_with_their_file(start, folder, way):
+    start.bin_width.choose(360 / 1024)
+    start.more.choose("period=2.0")
+    assert open_path(start, "bear.npy") is None
+    for _ in range(2):
+        assert open_path(start, "bare.npy").drift.p2 == pytest.approx(11.8, abs=0.4)
+    if way == "path":
+        open_path(start, "labelled.nc")
+    else:
+        upload(start, "labelled.nc", (folder / "labelled.nc").read_bytes())
+    assert start.state.analysis.raw.shape[1] == 100 and start.state.analysis.raw.attrs.get("period") != 2
+    assert start.state.analysis.drift.p2 == pytest.approx(11.8, abs=0.4)
+    assert start.bin_width.field.value == "" and "Bin width (deg), More" in start.options.notice.value
+
+
+def test_an_option_typed_for_the_next_file_is_kept(start):
+    start.bin_width.choose(1.0)
+    open_path(start, "labelled.nc")
+    start.bin_width.choose(360 / 1024)
+    assert open_path(start, "bare.npy").drift.p2 == pytest.approx(11.8, abs=0.4)
+
+
+def test_the_browser_enters_folders_and_picks_files(start, folder):
+    (folder / "night").mkdir()
+    (folder / "gone").mkdir()
+    (folder / "labelled.nc").rename(folder / "night/<b>.nc")
+    listing = start.browser._dircontent
+    start.browser.refresh()
+    (folder / "gone").rmdir()
+    for name in ("gone", "night", "<b>.nc"):
+        listing.value = next(entry for entry in listing.options if entry.endswith(name))
+    press(start, "Open")
+    assert start.state.analysis.raw.attrs["file"] == str(folder / "night/<b>.nc")
+
+
+@pytest.mark.parametrize(("name", "action"), [("b_table.csv", "Export CSV"), ("b.nc", "Save")])
+@pytest.mark.parametrize("replace", [False, True])
+def test_export_never_writes_over_the_observation(explore, folder, name, action, replace):
+    if name.endswith("csv"):
+        np.savetxt(name, small_stack().values, delimiter=",")
+    else:
+        small_stack().to_netcdf(name, engine="h5netcdf")
+    before = (folder / name).read_bytes()
+    panel = explore(name, tab="Export").panels["Export"]
+    panel.name.choose("b")
+    panel.replace.choose(replace)
+    press(panel, action)
+    assert (folder / name).read_bytes() == before
+    assert "observation" in panel.error and "tick" not in panel.error

@@ -1,11 +1,9 @@
 """The start page: a simulated pulsar, a real example, a path or an upload."""
 
-import ast
-import inspect
+import glob
 import os
 import tempfile
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -16,14 +14,15 @@ from ...analysis import Analysis
 from ...carousel.simulator import PRESETS, simulate
 from ...core.stack import bin_width_of
 from ...reading.examples import EXAMPLES, example
-from ...reading.loading import load
-from ..controls import Check, Choice, Entry, Number, button
+from ..controls import Choice, Entry, Number, button
+from ..file_browser import FileBrowser
 from ..header import name_of
 from ..lifetime import close_parts
 from ..panel import Panel, titled_row
 from ..sources import call, open_source
 from ..state import Origin, State
 from ..text import Sentences
+from .load_options import LoadOptions
 
 SEED = 1
 
@@ -39,13 +38,19 @@ class StartPanel(Panel):
     needs_data = False
 
     def build(self) -> Sequence[w.Widget]:
-        self.status = Sentences()
+        self.status, self.options = Sentences(), LoadOptions(self)
+        fields = self.options.fields
+        self.bin_width, self.period = fields["bin_width"], fields["period"]
+        self.transpose, self.more = fields["transpose"], fields["more"]
+        self.browser = FileBrowser(self, lambda path: self.path.choose(path))
         return [
             titled_row("Simulation", *self._simulation_controls()),
             titled_row("Real example", *self._example_controls()),
+            titled_row("Your files", self.browser).add_class("sw-top"),
             titled_row("Path", *self._path_controls()),
             titled_row("Upload", *self._upload_controls()),
-            titled_row("Load options", *self._option_controls()),
+            titled_row("Load options", *fields.values()),
+            self.options.notice,
             self.status,
         ]
 
@@ -71,7 +76,15 @@ class StartPanel(Panel):
 
     def _path_controls(self) -> list[w.Widget]:
         tip = "A file where the notebook runs, a pattern such as pulse_*.ar, or a saved analysis"
-        self.path = Entry(self, "", tip, value="", parse=str, empty="a data file or a saved analysis")
+        self.path = Entry(
+            self,
+            "",
+            tip,
+            value="",
+            parse=str,
+            empty="a data file or a saved analysis",
+            on_change=lambda _: self.options.turn_to(self._typed_path()),
+        )
         self.path.field.continuous_update = True
         go = button(self, "Open", "Read the file with the options below", self._open_path)
         self.path.field.on_msg(lambda _, message, __: message["event"] == "submit" and go.click())
@@ -102,30 +115,21 @@ class StartPanel(Panel):
         self.upload, self._pressed = self._new_upload(), self.upload
         self._slot.children = (self.upload,)
 
-    def _option_controls(self) -> list[w.Widget]:
-        number = partial(Number, self, optional=True, empty="from file")
-        self.bin_width = number("Bin width (deg)", "Needed for P2 if the file has no longitude scale")
-        self.period = number("Period (s)", "The rotation period; needed to fold a time series")
-        self.transpose = Check(self, "Transpose", "Tick if each column, not each row, is a pulse")
-        tip = "Further keywords of sw.load, such as those that an error message names"
-        self.more = Entry(self, "More", tip, value="", empty='stokes="V", band=(300, 350)')
-        return [self.bin_width, self.period, self.transpose, self.more.add_class("sw-wide")]
-
-    def _options(self) -> dict[str, Any]:
-        named = {name: getattr(self, name).value for name in ("bin_width", "period", "transpose")}
-        return {**named, **_read_keywords(self.more.value)}
-
     def _simulate(self) -> None:
         self.state.open(simulate(self.preset.value, noise=self.noise.value, seed=SEED))
 
     def _fetch(self) -> None:
         self.state.open(example(self.example.value), Origin(call("example", self.example.value)))
 
+    def _typed_path(self) -> str:
+        return self.path.value.strip().strip("\"'")
+
     def _open_path(self) -> None:
-        path = self.path.value.strip().strip("\"'")
-        if not path:
-            raise ValueError("Type the path of a file first.")
-        open_source(self.state, path, **self._options())
+        if not (path := self._typed_path()):
+            raise ValueError("Click a file, or type its path, first.")
+        # The options outlast a mistyped name.
+        found = os.path.exists(whole := os.path.expanduser(path)) or glob.glob(whole)
+        open_source(self.state, path, **(self.options.use_for(path) if found else self.options.keywords()))
 
     def _take_upload(self, files: Sequence[Any]) -> None:
         self._uploaded = files[0]["name"], bytes(files[0]["content"])
@@ -143,25 +147,10 @@ class StartPanel(Panel):
             path = Path(folder, name)
             path.write_bytes(content)
             try:
-                open_source(scratch, path, **self._options())
+                open_source(scratch, path, **self.options.use_for(self._uploaded))
             except ValueError as error:
                 raise ValueError(str(error).replace(folder + os.sep, "")) from error
         analysis = scratch.analysis
         if analysis.raw.attrs.get("file") == str(path):
             analysis = Analysis(analysis.raw.assign_attrs(file=name), analysis.settings)
         self.state.open(analysis)
-
-
-def _read_keywords(text: str) -> dict[str, Any]:
-    """Keywords of `load` with literal values. Nothing is run."""
-    try:
-        written = ast.parse(f"load({text})", mode="eval").body
-        if not (isinstance(written, ast.Call) and isinstance(written.func, ast.Name)) or written.args:
-            raise SyntaxError(text)
-        keywords = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in written.keywords}
-    except (SyntaxError, ValueError, TypeError):
-        raise ValueError(f'Write more options as in dtype="int8", sample_time=0.002, not {text!r}.') from None
-    known = list(inspect.signature(load).parameters)[1:]
-    if unknown := sorted(set(keywords) - set(known)):
-        raise ValueError(f"There is no load option {unknown[0]!r}. The options are {', '.join(known)}.")
-    return keywords
