@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any
+from typing import SupportsFloat
 
 from ..core.checks import finite_number, one_of
 
 DIRECTIONS = ("earlier", "later")
+RIGHT = "Right."
+Answer = SupportsFloat | str | None
 
 
 @dataclass(frozen=True)
@@ -18,13 +20,13 @@ class Quantity:
     quantity is `signed`, only the size of an answer counts.
     """
 
-    value: Any
+    value: float | str
     hint: str
     tolerance: float = 0.0
     slips: Mapping[float, str] = field(default_factory=dict)
     signed: bool = False
 
-    def hint_for(self, name: str, answer: Any) -> str | None:
+    def hint_for(self, name: str, answer: Answer) -> str | None:
         """None if the answer is right. A hint never says whether it is too high or too low."""
         if isinstance(self.value, str):
             word = one_of(name, answer.strip().lower() if isinstance(answer, str) else answer, DIRECTIONS)
@@ -58,7 +60,7 @@ class Feedback:
         return [verdict, *(f"{name}: {remark}" for name, remark in self.remarks.items())]
 
 
-def mark(quantities: Mapping[str, Quantity], answers: Mapping[str, Any]) -> Feedback:
+def mark(quantities: Mapping[str, Quantity], answers: Mapping[str, Answer]) -> Feedback:
     """Judge the answers given. Those with few possible values wait until the measured ones are right."""
     for name in answers:
         one_of("The name of an answer", name, list(quantities))
@@ -70,7 +72,7 @@ def mark(quantities: Mapping[str, Quantity], answers: Mapping[str, Any]) -> Feed
     for name, quantity in quantities.items():
         if unmeasured and not quantity.tolerance and answers.get(name) is not None:
             hints[name] = f"This is judged once you have {' and '.join(unmeasured)} right."
-    return Feedback(not any(hints.values()), {name: hint or "Right." for name, hint in hints.items()})
+    return Feedback(not any(hints.values()), {name: hint or RIGHT for name, hint in hints.items()})
 
 
 def as_html(heading: str, *paragraphs: str) -> str:

@@ -2,10 +2,10 @@
 
 import inspect
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from html import escape
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,9 +16,9 @@ from ..analysis import analyse
 from ..fourier.envelopes import envelopes
 from ..fourier.spectra import lrfs
 from .exercises import Exercise
-from .marking import Feedback, as_html
+from .marking import Answer, Feedback, as_html
 
-Answers = dict[str, Any]
+Answers = dict[str, Answer]
 # The solutions spell names as a student does, without importing the package that imports them.
 sw = SimpleNamespace(analyse=analyse, carousel=carousel, envelopes=envelopes, lrfs=lrfs)
 
@@ -123,9 +123,21 @@ class Solution:
 
 
 def worked_solution(exercise: Exercise) -> Solution:
-    """Solve a student's exercise from its stack alone, and show how."""
+    """Solve a student's exercise from its stack alone, and show how.
+
+    Parameters
+    ----------
+    exercise : Exercise
+        What `exercise` returns.
+
+    Returns
+    -------
+    Solution
+        The commented `code`, the `answers` that it measures, and the checker's `feedback` on them.
+    """
     if not isinstance(exercise, Exercise):
         raise ValueError(f"worked_solution takes what exercise() returns, not {exercise!r}.")
     method = _METHODS[exercise.name]
     answers = method(exercise.stack, **exercise.given)
-    return Solution(exercise.title, inspect.getsource(method), answers, exercise.check(**answers))
+    feedback = copy(exercise).check(**answers)  # the exercise itself remembers the student's answers
+    return Solution(exercise.title, inspect.getsource(method), answers, feedback)
