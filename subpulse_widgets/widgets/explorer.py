@@ -8,34 +8,15 @@ from ..analysis import Analysis
 from .header import Header
 from .lifetime import close_parts
 from .panel import Panel, busy_sign
-from .panels.averages import AveragesPanel
-from .panels.changes import ChangesPanel
-from .panels.circulation import CirculationPanel
-from .panels.envelopes import EnvelopesPanel
-from .panels.export import ExportPanel
-from .panels.fold import FoldPanel
-from .panels.geometry import GeometryPanel
-from .panels.simulator import SimulatorPanel
 from .panels.spectrum import SpectrumPanel
 from .panels.stack import StackPanel
 from .panels.start import StartPanel
 from .sources import code_for, open_source
+from .stand_in import Content, StandIn
 from .state import State
+from .still import picture_of
 from .style import style_sheet
-
-TABS: tuple[type[Panel], ...] = (
-    StartPanel,
-    StackPanel,
-    SpectrumPanel,
-    EnvelopesPanel,
-    AveragesPanel,
-    ChangesPanel,
-    FoldPanel,
-    GeometryPanel,
-    CirculationPanel,
-    SimulatorPanel,
-    ExportPanel,
-)
+from .tabs import TABS, group_headings
 
 
 class Explorer(w.VBox):
@@ -43,14 +24,20 @@ class Explorer(w.VBox):
 
     def __init__(self, state: State, tab: str) -> None:
         self.state = state
-        self.panels = {kind.title: kind(state, alone=False) for kind in TABS}
+        self._every_panel = [kind(state, alone=False) for kind in TABS]
+        self.panels: dict[str, Panel] = {}  # the tabs that suit the data, by title
         self.header = Header(state, alone=False)  # made last, so that the plots are redrawn before it
         self._alone: list[Panel] = []
-        self._tabs = w.Tab(list(self.panels.values()), titles=list(self.panels))
-        super().__init__([style_sheet(), busy_sign(state), self.header, self._tabs])
+        self._tabs, self._headings = w.Tab(), w.HTML().add_class("sw-hidden")
+        self._stand_in = StandIn(self._still)
+        super().__init__(
+            [style_sheet(), self._headings, self._stand_in, busy_sign(state), self.header, self._tabs]
+        )
         self.add_class("sw")
+        self._offer_tabs()
         self.tab = tab
-        state.observe(self._leave_start_page, "analysis")
+        state.observe(self._follow_data, "analysis")
+        state.scheduler.at_rest.append(self._stand_in.renew)
         self._tabs.observe(self._show_chosen_tab, "selected_index")
         with state.scheduler.held():
             self._show_chosen_tab()
@@ -73,8 +60,10 @@ class Explorer(w.VBox):
     def panel(self, title: str) -> Panel:
         """One tab, or the "Summary" line, to show alone in a cell. It shares this explorer's state."""
         kind = Header if str(title).lower() == "summary" else type(self.panels[self._known(title)])
-        self._alone = [*(panel for panel in self._alone if panel.comm), kind(self.state)]
-        return self._alone[-1]
+        panel = kind(self.state)
+        panel.stand_in_with(lambda: (self.header.lines, picture_of(panel)))
+        self._alone = [*(other for other in self._alone if other.comm), panel]
+        return panel
 
     def code(self) -> str:
         """Python that gives the same numbers.
@@ -86,15 +75,18 @@ class Explorer(w.VBox):
     def close(self) -> None:
         """Free every widget, those of panels shown alone too. `analysis` stays usable."""
         if getattr(self, "comm", None) is not None:
-            for panel in [self.header, *self.panels.values(), *self._alone]:
+            for panel in [self.header, *self._every_panel, *self._alone]:
                 panel.close()
-            self.state.unobserve(self._leave_start_page, "analysis")
+            self.state.unobserve(self._follow_data, "analysis")
+            self.state.scheduler.at_rest.remove(self._stand_in.renew)
             close_parts(self)
         super().close()
 
+    def _ipython_display_(self) -> None:
+        self._stand_in.publish(self)
+
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        bundle = super()._repr_mimebundle_(**options)
-        return {**bundle, "text/plain": repr(self)}
+        return super()._repr_mimebundle_(**options) | self._stand_in.bundle()
 
     def __repr__(self) -> str:
         return "<Explorer: run the notebook to see it>"
@@ -105,18 +97,41 @@ class Explorer(w.VBox):
                 return known
         raise ValueError(f"There is no tab {title!r}. The tabs are {', '.join(self.panels)}.")
 
-    def _leave_start_page(self, change: Any) -> None:
+    def _still(self) -> Content:
+        """The summary and the visible tab's plots. A tab that has none borrows those of the 2DFS."""
+        self.state.scheduler.flush()
+        picture = picture_of(self.panels[self.tab])
+        if picture is None and self.analysis is not None:
+            spectrum = self.panels[SpectrumPanel.title]
+            spectrum.draw_now()
+            picture = picture_of(spectrum)
+        return self.header.lines, picture
+
+    def _offer_tabs(self) -> None:
+        panels = {panel.title: panel for panel in self._every_panel if panel.suits(self.state)}
+        if panels != self.panels:
+            before, self.panels = self.tab if self.panels else "", panels
+            bar = f"sw-tabs-{self.model_id}"
+            self._headings.value = group_headings(bar, [type(panel) for panel in panels.values()])
+            self._tabs.add_class(bar).children = tuple(panels.values())
+            self._tabs.titles = tuple(panels)
+            self.tab = before if before in panels else StackPanel.title
+
+    def _follow_data(self, change: Any) -> None:
+        on_start_page = self.tab == StartPanel.title
+        self._offer_tabs()
         opened = change.new is not None and (change.old is None or change.old.raw is not change.new.raw)
-        if opened and self.tab == StartPanel.title:
+        if opened and on_start_page:
             self.tab = StackPanel.title
+        self._show_chosen_tab()
 
     def _show_chosen_tab(self, _: Any = None) -> None:
-        for title, panel in self.panels.items():
-            panel.visible = title == self.tab
+        for panel in self._every_panel:
+            panel.visible = panel.title == self.tab
 
 
-def explorer_on(source: Any, tab: str | None = None, **options: Any) -> Explorer:
+def explorer_on(source: Any, tab: str | None = None, student: bool = False, **options: Any) -> Explorer:
     """A new explorer of whatever `open_source` takes."""
-    state = State()
+    state = State(student)
     open_source(state, source, **options)
     return Explorer(state, tab or (StartPanel if source is None else SpectrumPanel).title)

@@ -15,13 +15,16 @@ class FileBrowser(FileChooser):
 
     def __init__(self, panel: Panel, on_pick: Callable[[str], None]) -> None:
         self._panel, self._on_pick = panel, on_pick
-        super().__init__(os.getcwd(), layout=w.Layout(flex="1 1 300px"))
+        super().__init__(
+            os.getcwd(), dir_icon=os.sep, dir_icon_append=True, layout=w.Layout(flex="1 1 300px")
+        )
         self._show_dialog()
         self._gb.children = self._pathlist, self._dircontent
         self._gb.layout.grid_template_areas = '"pathlist pathlist" "dircontent dircontent"'
         self._pathlist.tooltip = "This folder and those above it"
         self._dircontent.tooltip = "Click a folder to enter it, or a file to choose it"
-        self.children = (self._gb,)
+        self._unshown = self.children  # kept, so that they are closed with the rest
+        self.children: tuple[w.Widget, ...] = (self._gb,)
         self.add_class("sw-browser")
 
     def _on_pathlist_select(self, change: Any) -> None:

@@ -1,8 +1,9 @@
 """The summary that stays above the tabs, with undo and reset."""
 
 import math
+import re
 from collections.abc import Sequence
-from html import escape
+from html import escape, unescape
 from pathlib import PurePath
 
 import ipywidgets as w
@@ -13,6 +14,7 @@ from .controls import button
 from .panel import Panel, plain_words
 
 VERDICTS = {"modulation": "modulation with no direction", "none": "no significant drift or modulation"}
+FOR_STUDENTS = '<div class="sw-quiet">Student mode: the tools work, but automatic answers are hidden.</div>'
 
 
 class Header(Panel):
@@ -21,7 +23,14 @@ class Header(Panel):
     title = "Summary"
     needs_data = False
 
+    @property
+    def lines(self) -> list[str]:
+        """The summary and each warning, as plain text."""
+        self.draw_now()
+        return [unescape(re.sub("<[^>]*>", "", self.text.value)), *self._notes]
+
     def build(self) -> Sequence[w.Widget]:
+        self._notes: Sequence[str] = ()
         self.text, self.warnings = w.HTML().add_class("sw-headline"), w.HTML().add_class("sw-warnings")
         self.undo = button(self, "Undo", "Take back the last change of settings or data", self.state.undo)
         self.reset = button(self, "Reset", "Make every setting automatic again", self.state.reset)
@@ -37,14 +46,19 @@ class Header(Panel):
         name = f"<b>{escape(name_of(analysis))}</b>"
         chosen = analysis.settings.p3 is not None or analysis.settings.p2 is not None
         try:
-            facts, notes = _facts(analysis, chosen), analysis.notes
+            if self.state.student:
+                facts, self._notes = _student_facts(analysis, chosen), []
+            else:
+                facts, self._notes = _facts(analysis, chosen), analysis.notes
         except Exception as error:
             # Old numbers would pass for the new settings' own.
             self.text.value = f"{name} · no result with these settings"
-            self.warnings.value = _warnings([plain_words(error)], "")
+            self._notes = [plain_words(error)]
+            self.warnings.value = _warnings(self._notes, "")
             raise
         self.text.value = " · ".join([name, *facts])
-        self.warnings.value = _warnings(notes, "Your choice of peak. " if chosen else "")
+        lead = "Your choice of peak. " if chosen else ""
+        self.warnings.value = FOR_STUDENTS if self.state.student else _warnings(self._notes, lead)
 
 
 def name_of(analysis: Analysis) -> str:
@@ -71,8 +85,21 @@ def _facts(analysis: Analysis, chosen: bool) -> list[str]:
         facts.append("<b>nothing significant at the chosen peak</b>")
     else:
         facts.append(f"<b>{escape(VERDICTS.get(drift.kind, drift.kind))}</b>")
-    tip = "The chance that pulses in random order give as strong a feature"
-    return [*facts, f'<span title="{tip}">false alarm {probability_text(drift.false_alarm)}</span>']
+    return [*facts, _false_alarm(analysis)]
+
+
+def _student_facts(analysis: Analysis, chosen: bool) -> list[str]:
+    """Where the student's own peak lies, with no verdict on it."""
+    peak = analysis.envelopes.attrs
+    if not chosen:
+        return ["no peak chosen yet"]
+    spacing = [f"P2 = <b>{peak['p2']:.3g}</b>°"] if math.isfinite(peak["p2"]) else []
+    return [f"your peak: P3 = <b>{peak['p3']:.4g}</b> periods", *spacing, _false_alarm(analysis)]
+
+
+def _false_alarm(analysis: Analysis) -> str:
+    tip = "The chance that a pulsar with no periodic modulation gives as strong a feature"
+    return f'<span title="{tip}">false alarm {probability_text(analysis.drift.false_alarm)}</span>'
 
 
 def _warnings(notes: Sequence[str], lead: str) -> str:

@@ -7,9 +7,11 @@ from html import escape
 from typing import Any
 
 import ipywidgets as w
+from IPython.display import display
 
 from ..analysis import Analysis
 from .lifetime import close_parts
+from .stand_in import Content, StandIn
 from .state import State
 from .style import style_sheet
 
@@ -20,12 +22,14 @@ class Panel(w.VBox):
     title = ""
     help = ""
     needs_data = True  # if False, `draw` is also called with None while no data are open
+    needs_peak = False  # if True, a student must choose a peak first
 
     def __init__(self, state: State, *, alone: bool = True) -> None:
         """A panel that is not `alone` is part of an explorer, and hidden until it is made `visible`."""
         self.state = state
         self.error = ""
         self.followers: list[Any] = []  # controls that show a setting
+        self._stand_in: StandIn | None = None
         self._visible, self._stale, self._built = alone, True, False
         self._error_box = w.HTML().add_class("sw-error").add_class("sw-hidden")
         self._content = w.VBox().add_class("sw-content")
@@ -35,6 +39,11 @@ class Panel(w.VBox):
         self.add_class("sw" if alone else "sw-content").add_class("sw-panel")
         state.observe(self._on_change, "analysis")
         self.redraw()
+
+    @classmethod
+    def suits(cls, state: State) -> bool:
+        """Whether the explorer offers this tab for the data that are open."""
+        return True
 
     def build(self) -> Sequence[w.Widget]:
         """Make the controls and plots, once, and return them from top to bottom."""
@@ -61,6 +70,18 @@ class Panel(w.VBox):
         if self._visible:
             self.state.scheduler.request(self._render)
 
+    def draw_now(self) -> None:
+        """Bring even a hidden panel up to date."""
+        with self.state.scheduler.held():
+            if self._stale:
+                self._draw()
+
+    def stand_in_with(self, content: Callable[[], Content]) -> None:
+        """Give a panel that is shown alone something to show with no kernel."""
+        self._stand_in = StandIn(content)
+        self.children: tuple[w.Widget, ...] = (self._stand_in, *self.children)
+        self.state.scheduler.at_rest.append(self._stand_in.renew)
+
     def attempt(self, action: Callable[..., Any], *arguments: Any) -> bool:
         """Run what a user asked for, and return whether it worked. An error appears in the panel."""
         with self.state.scheduler.answering(), self.errors_shown():
@@ -83,19 +104,38 @@ class Panel(w.VBox):
         if getattr(self, "comm", None) is not None:
             self._visible = False
             self.state.unobserve(self._on_change, "analysis")
+            if self._stand_in:
+                self.state.scheduler.at_rest.remove(self._stand_in.renew)
             close_parts(self)
         super().close()
+
+    def _ipython_display_(self) -> None:
+        self.state.scheduler.flush()
+        if self._stand_in:
+            self._stand_in.publish(self)
+        else:
+            display(self._repr_mimebundle_(), raw=True)
+
+    def __repr__(self) -> str:
+        return f"<{self.title} panel: run the notebook to see it>"
 
     def _on_change(self, _: Any) -> None:
         self.redraw()
 
     def _render(self) -> None:
-        if not self._visible:
-            return
+        if self._visible:
+            self._draw()
+
+    def _draw(self) -> None:
         self._stale = False
-        analysis = self.state.analysis
+        analysis: Any = self.state.analysis  # None only for panels whose `draw` takes that
         if analysis is None and self.needs_data:
             self._show_error("No data are open yet. Choose some in the Open tab.")
+            return
+        waiting = self.needs_peak and self.state.hides_peak
+        set_class(self._content, "sw-hidden", waiting)
+        if waiting:
+            self._show_error("Choose a peak first: click one in the 2DFS tab.")
             return
         with self.errors_shown():
             if not self._built:

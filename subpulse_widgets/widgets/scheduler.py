@@ -12,6 +12,7 @@ from traitlets import Bool, HasTraits
 
 SHORTEST_WAIT = 0.002  # seconds; enough for the rest of one event's messages
 PATIENCE = 0.3  # seconds of work before the busy sign appears
+REST = 2.0  # seconds with no drawing, after which the user is taken to have stopped
 PAUSES = (0.02, 0.25)  # seconds; the least and the most that is left between two rounds of drawing
 
 
@@ -22,6 +23,8 @@ class Scheduler(HasTraits):
 
     def __init__(self) -> None:
         super().__init__()
+        self.at_rest: list[Callable[[], None]] = []  # called when drawing has stopped for a while
+        self._rounds = 0
         self._jobs: dict[Callable[[], None], None] = {}
         self._waiting: set[asyncio.AbstractEventLoop] = set()
         self._lock = threading.RLock()  # JupyterLab handles widget messages in a thread beside the cells
@@ -48,6 +51,9 @@ class Scheduler(HasTraits):
                     job()
             end = time.monotonic()
             self._rested_at = end + min(max((end - start) / 2, PAUSES[0]), PAUSES[1])
+            self._rounds += 1
+            if loop := _running_loop():
+                loop.call_later(REST, self._on_rest, self._rounds)
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -100,6 +106,12 @@ class Scheduler(HasTraits):
         elif loop not in self._waiting:
             self._waiting.add(loop)
             loop.call_later(max(self._rested_at - time.monotonic(), SHORTEST_WAIT), self._on_time, loop)
+
+    def _on_rest(self, rounds: int) -> None:
+        with self._lock:
+            if rounds == self._rounds and not self._jobs:
+                for call in list(self.at_rest):
+                    call()
 
     def _on_time(self, loop: asyncio.AbstractEventLoop) -> None:
         self._waiting.discard(loop)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import deque
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 from traitlets import Bunch, HasTraits, TraitType
@@ -58,10 +58,15 @@ class State(_SettingTraits):
     are opened.
     """
 
-    analysis: Any = _Derived(read_only=True)
-    settings: Any = _Derived(read_only=True)
+    if TYPE_CHECKING:
+        analysis: Analysis | None
+        settings: Settings
+    else:
+        analysis = _Derived(read_only=True)
+        settings = _Derived(read_only=True)
 
-    def __init__(self) -> None:
+    def __init__(self, student: bool = False) -> None:
+        self._student = student
         self._analysis: Analysis | None = None
         self._settings = Settings()
         super().__init__()
@@ -79,6 +84,23 @@ class State(_SettingTraits):
 
     def __repr__(self) -> str:
         return f"State({', '.join(f'{name}={getattr(self, name)!r}' for name in SETTINGS)})"
+
+    @property
+    def current(self) -> Analysis:
+        """The analysis, for code that cannot do without one."""
+        if self._analysis is None:
+            raise ValueError("No data are open yet.")
+        return self._analysis
+
+    @property
+    def student(self) -> bool:
+        """Whether the answers that the analysis finds by itself are hidden."""
+        return self._student
+
+    @property
+    def hides_peak(self) -> bool:
+        """Whether the peak in use is the analysis's own choice, which a student is not to see."""
+        return self._student and self._settings.p2 is None and self._settings.p3 is None
 
     def open(
         self,

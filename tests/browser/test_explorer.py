@@ -96,7 +96,9 @@ def test_hover_wheel_pan_and_reset(page):
     page.page.mouse.move(*page.point("panel.spectrum", 36, -0.25))
     readout = text_of(page, ".sw-readout:has-text('later')").inner_text().replace("°", "").split()
     assert (float(readout[2]), float(readout[6][:-1])) == pytest.approx((-4, 10), rel=0.03)
+    page.page.keyboard.down("Control")
     page.page.mouse.wheel(0, -200)
+    page.page.keyboard.up("Control")
     low, high = page.wait_for("panel.spectrum.y.zoomed and panel.spectrum.y.view")
     assert high - low == pytest.approx((home[1] - home[0]) / 1.3**2)
     page.drag("panel.spectrum", (36, -0.1), (36, -0.25))
@@ -160,7 +162,7 @@ def test_the_copied_code_gives_the_same_numbers(page):
     assert page.get("result.settings.width == 0.027 and result.envelopes.equals(explorer.analysis.envelopes)")
 
 
-def test_every_tab_fits_the_width_of_a_laptop(page):
+def test_every_tab_fits_a_laptop(page):
     outside = """() => {
       const edge = document.querySelector('.sw').getBoundingClientRect();
       const cut = label => label.scrollWidth > label.clientWidth + 1;
@@ -172,13 +174,45 @@ def test_every_tab_fits_the_width_of_a_laptop(page):
     for title in page.get("list(explorer.panels)"):
         page.tab(title)
         assert page.page.evaluate(outside) == [], title
+        assert page.locate("explorer").bounding_box()["height"] <= 650, title  # what JupyterLab leaves of 768
 
 
-def test_a_path_is_typed_and_a_file_uploaded(page, tmp_path):
+def test_the_wheel_alone_scrolls_the_page(page):
+    page.tab("2DFS")
+    page.page.mouse.move(*page.point("panel.spectrum", 60, 0))
+    before = page.page.locator(".sw").first.bounding_box()["y"]
+    page.page.mouse.wheel(0, 60)
+    wait_until(lambda: page.page.locator(".sw").first.bounding_box()["y"] < before, "the page to scroll")
+    assert not page.get("panel.spectrum.y.zoomed")
+
+
+def test_plots_grow_with_the_window_and_one_can_be_enlarged(page):
+    page.tab("2DFS")
+    plot = "panel.envelopes.time_amplitude"
+    small = page.locate("panel.spectrum.figure").bounding_box()
+    page.page.set_viewport_size({"width": 1920, "height": 1080})
+    page.settle()
+    assert page.locate("panel.spectrum.figure").bounding_box()["height"] > 1.6 * small["height"]
+    assert page.locate("explorer").bounding_box()["height"] <= 650 + 1080 - 768
+    page.page.set_viewport_size({"width": 1366, "height": 768})
+    page.locate(f"{plot}.enlarger").click()
+    page.wait_for(f"{plot}.enlarged")
+    figure = page.locate(f"{plot}.figure")
+    assert figure.bounding_box()["height"] > 400 and figure.bounding_box()["width"] > 850
+    assert figure.get_by_text("pulse number").is_visible() and figure.get_by_text("200").is_visible()
+    page.locate(f"{plot}.enlarger").click()
+    page.wait_for(f"not {plot}.enlarged")
+    assert page.locate("panel.spectrum.figure").bounding_box()["width"] == small["width"]
+
+
+def test_a_file_is_picked_and_a_file_uploaded(page, tmp_path):
     np.save(page.folder / "typed.npy", small_stack(pulses=100).values)
     page.tab("Open")
     page.type("panel.bin_width", "0.35")
-    page.type("panel.path", "typed.npy")
+    page.run("panel.browser.refresh()")
+    page.locate("panel.browser").get_by_role("option", name="typed.npy").click()
+    page.wait_for("panel.path.value.endswith('typed.npy')")
+    page.locate("panel.path.field").locator("input").press("Enter")
     page.wait_for("explorer.tab == 'Stack' and explorer.analysis.raw.shape[0] == 100")
     np.savetxt(tmp_path / "uploaded.txt", small_stack(pulses=120).values)
     page.tab("Open")
@@ -186,7 +220,7 @@ def test_a_path_is_typed_and_a_file_uploaded(page, tmp_path):
         page.locate("panel.upload").click()
     chooser.value.set_files(tmp_path / "uploaded.txt")
     text_of(page, ".sw-summary").get_by_text("uploaded.txt").wait_for()
-    assert page.get("explorer.analysis.drift.p2") == pytest.approx(11.8, abs=0.4)
+    assert page.get("bool(explorer.analysis.raw.longitude_assumed)")  # the other file's bin width is not used
     page.tab("Export")
     page.press("Copy as code")
     wait_until(lambda: list(page.folder.glob("stack-*.nc")), "the copy of the uploaded data")

@@ -58,3 +58,18 @@ def test_voila(server):
 
     wait_until(chosen, "the click to reach the kernel")
     page.close()
+
+
+def test_the_picture_shows_only_once_the_kernel_has_gone(server):
+    notebook = Lab(server, "lab/workspaces/restart/tree", "restart.ipynb")
+    notebook.show(f"explorer = {SMALL}; explorer")
+    page = notebook.page
+    still = page.locator("[class^=sw-still]")
+    expect(still).to_be_hidden()
+    notebook.run("explorer.state.update(p3=-3, p2=4)")
+    expect(still).to_contain_text("at the chosen peak", timeout=PATIENCE * 1000)
+    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    page.reload()
+    expect(still.filter(visible=True).locator("img")).to_be_visible(timeout=PATIENCE * 1000)
+    page.close()

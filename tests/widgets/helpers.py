@@ -46,6 +46,7 @@ def mouse(plot, kind, x, y, **fields):
         "boundingRectTop": 0,
         "boundingRectWidth": WIDTH,
         "boundingRectHeight": plot.height,
+        "ctrlKey": kind == "wheel",
         **dict.fromkeys(["button", "buttons", "deltaX", "deltaY", "deltaMode", "shiftKey", "altKey"], 0),
     }
     plot.on_mouse(event | fields)

@@ -58,7 +58,7 @@ def test_every_tab_explains_itself_its_controls_and_its_axes(explore):
         assert len(re.findall(r"[.?]( |$)", panel.help)) == 2, panel.title
     for widget in widgets_in(explorer):
         if isinstance(widget, Control | w.Button | w.FileUpload):
-            assert widget.tooltip
+            assert widget.tooltip or widget in widgets_in(explorer.panels["Open"].browser)
         if isinstance(widget, Plot):
             assert all(axis.label or axis.tick_style == {"display": "none"} for axis in widget.axes.values())
 

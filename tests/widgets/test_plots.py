@@ -197,3 +197,19 @@ def test_awkward_curves_leave_the_axes_sound(panel, y, style):
     for axis in panel.lines.axes.values():
         assert -np.inf < read_off(axis, 0) < read_off(axis, 1) < np.inf
     assert not np.isinf(panel.lines.figure.marks[0].y).any()
+
+
+def test_the_wheel_alone_zooms_nothing(panel):
+    panel.image.show(labelled(np.ones((100, 80))))
+    mouse(panel.image, "wheel", 20, 50, deltaY=-100, ctrlKey=False)
+    assert not panel.image.x.zoomed and not panel.image.y.zoomed
+
+
+def test_an_enlarged_image_is_sent_finer_and_sets_the_other_plots_aside(panel):
+    panel.image.show(labelled(np.ones((3000, 2000))))
+    small = sent_image(panel.image).shape
+    panel.image.enlarger.click()
+    assert np.all(np.divide(sent_image(panel.image).shape, small) > 1.8)
+    assert "sw-aside" in panel.lines._dom_classes
+    panel.image.enlarger.click()
+    assert sent_image(panel.image).shape == small and "sw-aside" not in panel.lines._dom_classes

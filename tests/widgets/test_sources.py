@@ -178,7 +178,7 @@ def test_the_browser_enters_folders_and_picks_files(start, folder):
     start.browser.refresh()
     (folder / "gone").rmdir()
     for name in ("gone", "night", "<b>.nc"):
-        listing.value = next(entry for entry in listing.options if entry.endswith(name))
+        listing.value = next(entry for entry in listing.options if entry.startswith(name))
     press(start, "Open")
     assert start.state.analysis.raw.attrs["file"] == str(folder / "night/<b>.nc")
 

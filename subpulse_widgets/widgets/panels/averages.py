@@ -11,7 +11,7 @@ from ...core.stack import notes_of
 from ...fourier.blocks import SHORTEST_BLOCK
 from ...output.views import around_pulse, nu_l_reach, power_ceiling, significant_modulation, track_line
 from ..controls import Number
-from ..panel import Panel, columns, row
+from ..panel import Panel, columns, row, set_class
 from ..plots.curves import Curve, Rule
 from ..plots.image import ImagePlot
 from ..plots.lines import LinePlot
@@ -76,7 +76,7 @@ class AveragesPanel(Panel):
     def draw(self, analysis: Analysis) -> None:
         spectra, track = around_pulse(analysis.averaged_spectra), analysis.phase_track
         twodfs, longitude = spectra["twodfs"], spectra["longitude"].values
-        shown = significant_modulation(spectra)
+        shown, hidden = significant_modulation(spectra), self.state.hides_peak
         peak, summed = float(abs(spectra["profile"]).max()) or 1.0, twodfs.sum("nu_l")
 
         self.block_length.set_span(SHORTEST_BLOCK, min(analysis.stack.sizes["pulse"], LONGEST_ON_SLIDER))
@@ -85,7 +85,10 @@ class AveragesPanel(Panel):
         show_power(self.twodfs, twodfs, analysis, zero, x_home=nu_l_reach(analysis, spectra["nu_l"]))
         self.twodfs.beside.show(
             Curve(spectra["nu_t"][1:], summed[1:] / (abs(summed).max() or 1), colour=BLUE),
-            Rule(x=abs(analysis.drift.nu_t) if analysis.drift.kind != "none" else (), colour=PINK),
+            Rule(
+                x=abs(analysis.drift.nu_t) if analysis.drift.kind != "none" and not hidden else (),
+                colour=PINK,
+            ),
         )
         deviation, error = shown["standard_deviation"] / peak, shown["standard_deviation_err"] / peak
         self.profile.show(
@@ -94,6 +97,7 @@ class AveragesPanel(Panel):
         )
         index = Curve(longitude, shown["modulation_index"], shown["modulation_index_err"], **DOTS)
         self.index.show(index, Rule(y=0, colour=GREY))
+        set_class(self.track, "sw-hidden", hidden)
         self.track.show(Curve(track["longitude"], track_line(track), track["phase_err"], **DOTS))
         empty = (
             [] if spectra["significant"].any() else ["No longitude varies significantly more than the noise."]

@@ -8,6 +8,7 @@ from ...carousel.guess import guess_geometry
 from ...core.errors import DataError
 from ..controls import Number
 from ..panel import Panel
+from ..state import State
 
 TYPICAL_SPARKS = 10
 _CONTROLS: dict[str, tuple[str, str, dict[str, Any]]] = {
@@ -27,12 +28,12 @@ _CONTROLS: dict[str, tuple[str, str, dict[str, Any]]] = {
 }
 
 
-def geometry_in_use(analysis: Analysis) -> Geometry:
+def geometry_in_use(state: State) -> Geometry:
     """The settings' geometry. Unless set, N and n come from P4 if it is detected, and the rest is a guess."""
-    settings = analysis.settings
+    analysis, settings = state.current, state.settings
     sparks, alias = settings.sparks, settings.alias
     if sparks is None or alias is None:
-        likely_sparks, likely_alias = _likely_pair(analysis)
+        likely_sparks, likely_alias = (TYPICAL_SPARKS, 0) if state.student else _likely_pair(analysis)
         sparks, alias = sparks or likely_sparks, likely_alias if alias is None else alias
     return guess_geometry(analysis.envelopes, settings.alpha, settings.beta, sparks, alias, settings.fiducial)
 
@@ -50,9 +51,9 @@ class CarouselPanel(Panel):
         )
 
 
-def doubts(analysis: Analysis) -> list[str]:
+def doubts(state: State) -> list[str]:
     """A warning if there is no drift for a carousel to explain."""
-    if analysis.drift.kind == "drift":
+    if state.student or state.current.drift.kind == "drift":
         return []
     return ["The chosen peak is not a significant drift, so none of this need be a carousel."]
 

@@ -59,6 +59,8 @@ class ChangesPanel(Panel):
     def draw(self, analysis: Analysis) -> None:
         maps, energies = analysis.sliding_spectra, analysis.energies
         view, pulse, null = energy_view(energies), energies["pulse"].values, energies["null"].values
+        student = self.state.student
+        null = null & (not student)
 
         self.length.set_span(SHORTEST_BLOCK, min(pulse.size, LONGEST_ON_SLIDER))
         self.energy.set_labels(y=f"energy ({view.unit})")
@@ -67,7 +69,14 @@ class ChangesPanel(Panel):
             Curve(
                 pulse, np.where(null, np.nan, view.on), colour=BLUE, style="dots", width=2.5, label="on pulse"
             ),
-            Curve(pulse, np.where(null, view.on, np.nan), colour=ORANGE, style="dots", width=3, label="null"),
+            Curve(
+                pulse,
+                np.where(null, view.on, np.nan),
+                colour=ORANGE,
+                style="dots",
+                width=3,
+                label="" if student else "null",
+            ),
         )
         show_power(self.p3_map, maps["p3_map"].T, analysis, y_home=nu_t_reach(analysis.drift))
         zero = Rule(y=0, colour=WHITE, style="dotted")
@@ -79,7 +88,8 @@ class ChangesPanel(Panel):
             Curve(steps, off, colour=GREY, fill=0.3, label="off pulse"),
             Curve(steps, on, colour=BLUE, label="on pulse"),
         )
-        self.nulls.show(describe_nulls(energies), warnings=own_notes(analysis, maps, energies))
+        if not student:
+            self.nulls.show(describe_nulls(energies), warnings=own_notes(analysis, maps, energies))
 
 
 def _describe_p3(pulse: float, nu_t: float) -> str:

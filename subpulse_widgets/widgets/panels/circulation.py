@@ -13,7 +13,7 @@ from ...carousel.circulation import Circulation, circulation
 from ...carousel.polar_cap import polar_map
 from ...fourier.resampling import steady_drift
 from ..controls import Check, Number
-from ..panel import column, columns, row
+from ..panel import column, columns, row, set_class
 from ..plots.curves import Curve, Rule
 from ..plots.image import ImagePlot
 from ..plots.lines import LinePlot
@@ -22,6 +22,7 @@ from ..text import Sentences, Table
 from .carousel_settings import CarouselPanel, doubts, geometry_in_use
 
 POWER = "log₁₀ power / noise"
+FOR_STUDENTS = "Hover over a line to read its period. Work out n yourself, and type it with N to see the map."
 LOWEST = -0.6  # of the power axes
 
 
@@ -29,6 +30,7 @@ class CirculationPanel(CarouselPanel):
     """Both spectra with their thresholds, the aliasing table and the polar map."""
 
     title = "Circulation"
+    needs_peak = True
     help = (
         "Unequal sparks repeat once a circulation, P4, which shows as a line above the pink level; the "
         "grey levels hold only for a period known beforehand. Click a row of the table to map the polar cap "
@@ -43,7 +45,7 @@ class CirculationPanel(CarouselPanel):
             "P4 (periods)",
             "A circulation time to try instead of the detected one; a click on a spectrum sets it too",
             setting="p4",
-            automatic=lambda _: self.found.p4,
+            automatic=lambda _: None if self.state.student else self.found.p4,
         )
         self.sparks, self.alias = map(self.geometry_control, ("sparks", "alias"))
         self.steady = Check(
@@ -71,6 +73,7 @@ class CirculationPanel(CarouselPanel):
         self.cap = ImagePlot(
             self, "x (deg)", "y (deg)", "intensity (a.u.)", title="Polar cap", height=225, square=True
         )
+        set_class(self.table, "sw-hidden", self.state.student)
         self.verdict, self.cap_text = Sentences(), Sentences()
         return [
             row(self.p4, self.sparks, self.alias, self.steady),
@@ -83,10 +86,10 @@ class CirculationPanel(CarouselPanel):
         ]
 
     def draw(self, analysis: Analysis) -> None:
-        self.geometry = geometry = geometry_in_use(analysis)
+        self.geometry = geometry = geometry_in_use(self.state)
         stack, found = self._search(analysis)
-        tried = analysis.settings.p4
-        pairs = found.aliases(p4=tried) if found.detected or tried else pd.DataFrame()
+        tried, student = analysis.settings.p4, self.state.student
+        pairs = found.aliases(p4=tried) if (found.detected or tried) and not student else pd.DataFrame()
         rows = list(pairs.itertuples())
         in_use = [
             i for i, one in enumerate(rows) if (one.alias, one.sparks) == (geometry.alias, geometry.sparks)
@@ -95,11 +98,11 @@ class CirculationPanel(CarouselPanel):
         cap = polar_map(stack, geometry, found.p3, None if in_use else tried, pixels=101)
 
         self.found, self.pairs = found, pairs
-        frequency = 1 / (tried or found.p4)
-        verdict, *warnings = found.summary().splitlines()
-        self.verdict.show(verdict, warnings=[*doubts(analysis), *warnings])
+        frequency = 1 / (tried or (np.nan if student else found.p4))
+        verdict, *warnings = [FOR_STUDENTS] if student else found.summary().splitlines()
+        self.verdict.show(verdict, warnings=[*doubts(self.state), *warnings])
         _show_spectrum(self.amplitude, found.amplitude_spectrum, [frequency], (0, 0.5))
-        reach = 0.5 if frequency > 0.15 else 0.2
+        reach = 0.5 if student or frequency > 0.15 else 0.2
         _show_spectrum(self.sidebands, found.stacked_spectrum, [-frequency, frequency], (-reach, reach))
         cells = [
             (

@@ -14,9 +14,10 @@ from ...fourier.envelopes import reconstruct
 from ...preparation.window import on_pulse_slice, window_of
 from ..controls import Number
 from ..kept import Kept
-from ..panel import Panel, column, columns, row
+from ..panel import Panel, column, columns, row, set_class
 from ..plots.curves import Curve, Rule
 from ..plots.image import ImagePlot
+from ..state import State
 from ..style import PINK, WHITE
 
 HEIGHT = 255  # pixels, of the plot of all pulses
@@ -50,8 +51,8 @@ class CloseUp:
         self.length = Number(
             panel, "Length", "Pulses in the close-up", whole=True, value=LENGTH, on_change=check
         )
-        plots = columns(self.data, self.model, self.residual, shares=(1, 1.02, 1.02))
-        self.layout = column(plots, row(self.first, self.length))
+        self._plots = columns(self.data, self.model, self.residual, shares=(1, 1.02, 1.02))
+        self.layout = column(self._plots, row(self.first, self.length))
 
     def show(self, analysis: Analysis) -> Curve:
         """Draw the close-up, and return its outline."""
@@ -61,17 +62,21 @@ class CloseUp:
         start = automatic if self.first.value is None else self.first.value
         self._start = int(min(max(start, numbers[0]), numbers[-1] - length + 1))
         rows = slice(self._start - numbers[0], self._start - numbers[0] + length)
-        data = stack[rows, on_pulse_slice(stack)]
+        state, data = self._panel.state, stack[rows, on_pulse_slice(stack)]
         model = data.copy(data=reconstruct(analysis.envelopes.isel(pulse=rows)).values)
         model += analysis.envelopes["profile"].values
 
         self.first.set_span(numbers[0], numbers[-1] - length + 1)
-        self.data.show(data, flag_marks(data))
-        levels = self.data.levels
-        self.model.scale, half = levels.scale, (levels.high - levels.low) / 2
-        self.model.show(model, limits=(levels.low, levels.high))
-        self.residual.show(data - model.values, limits=(-half, half))
-        (left, right), (low, high) = window_of(stack), self.data.y.whole
+        self.data.show(stack[rows] if _hides_window(state) else data, flag_marks(data))
+        set_class(self._plots, "sw-first-only", state.hides_peak)
+        for plot in (self.model, self.residual):
+            set_class(plot, "sw-hidden", state.hides_peak)
+        if not state.hides_peak:
+            levels = self.data.levels
+            self.model.scale, half = levels.scale, (levels.high - levels.low) / 2
+            self.model.show(model, limits=(levels.low, levels.high))
+            self.residual.show(data - model.values, limits=(-half, half))
+        (left, right), (low, high) = shown_window(state), self.data.y.whole
         return Curve(
             [left, right, np.nan, left, right], [low, low, np.nan, high, high], colour=WHITE, width=1.5
         )
@@ -83,18 +88,29 @@ class CloseUp:
     def _liveliest_pulse(self, _: xr.DataArray) -> int:
         """Found once for each stack, so that the close-up stays put while settings change."""
         self.first.show(None)
-        envelope = self._panel.state.analysis.envelopes["time_envelope"]
+        envelope = self._panel.state.current.envelopes["time_envelope"]
         strength = uniform_filter1d(np.abs(envelope.values), LENGTH, mode="constant")
         return int(envelope["pulse"][strength.argmax()])
 
     def _toggle_flag(self, _: float, y: float) -> None:
         state, pulse = self._panel.state, round(y)
-        stack, flag, unflag = state.analysis.stack, set(state.flag), set(state.unflag)
+        stack, flag, unflag = state.current.stack, set(state.flag), set(state.unflag)
         if pulse in flag | unflag:
             flag, unflag = flag - {pulse}, unflag - {pulse}
         elif pulse in stack.indexes["pulse"]:
             (unflag if stack["flagged"].sel(pulse=pulse) else flag).add(pulse)
         state.update(flag=flag, unflag=unflag)
+
+
+def shown_window(state: State) -> tuple[float, float]:
+    """The on-pulse window. An automatic one would tell a student where the pulsar is."""
+    stack = state.current.stack
+    longitude = stack["longitude"].values
+    return (float(longitude[0]), float(longitude[-1])) if _hides_window(state) else window_of(stack)
+
+
+def _hides_window(state: State) -> bool:
+    return state.student and state.on_pulse is None
 
 
 def flag_marks(stack: xr.DataArray, labelled: bool = False) -> Rule:

@@ -33,6 +33,7 @@ class EnvelopesPanel(Panel):
     """Amplitude, phase and local period, against longitude and against time."""
 
     title = "Envelopes"
+    needs_peak = True
     help = (
         "The drift is one pattern in longitude (left) times one in time (right), and bands show one sigma. "
         "A level phase means a steady P2 or P3; it is left blank in nulls and where the drift is too weak."

@@ -9,7 +9,9 @@ import ipywidgets as w
 from ipyevents import Event
 
 from ...analysis import Analysis
+from ...core.inputs import origin_of, refuse_overwriting_origin
 from ...output.export import CSV_KINDS
+from ...output.storage import is_saved_analysis
 from ..controls import Check, Choice, Entry, button
 from ..header import name_of
 from ..panel import Panel, titled_row
@@ -55,13 +57,16 @@ class ExportPanel(Panel):
         self.table = Choice(self, "", "Which numbers to write", {k.replace("_", " "): k for k in CSV_KINDS})
         self.status = Sentences()
         figure = button(self, "Export figure", "Draw it for publication, with matplotlib", self._write_figure)
+        results = [
+            titled_row("Figure", self.figure, self.format, figure),
+            titled_row("Numbers", self.table, button(self, "Export CSV", "Write a table", self._write_table)),
+        ]
         return [
             titled_row("File name", self.name, self.replace),
             titled_row(
                 "Analysis", button(self, "Save", "Write a file that restores the explorer", self._save)
             ),
-            titled_row("Figure", self.figure, self.format, figure),
-            titled_row("Numbers", self.table, button(self, "Export CSV", "Write a table", self._write_table)),
+            *([] if self.state.student else results),
             self.status,
             self.code,
         ]
@@ -73,21 +78,23 @@ class ExportPanel(Panel):
         self.code.value = f"{COPY_BUTTON}<pre>{escape(code)}</pre>{'' if has_file else note}"
 
     def _save(self) -> None:
-        self._write(".nc", self.state.analysis.save)
+        self._write(".nc", self.state.current.save)
 
     def _write_figure(self) -> None:
         kind = self.figure.value
-        self._write(f"_{kind}.{self.format.value}", lambda path: self.state.analysis.plot(kind, path))
+        self._write(f"_{kind}.{self.format.value}", lambda path: self.state.current.plot(kind, path))
 
     def _write_table(self) -> None:
         what = self.table.value
-        self._write(f"_{what}.csv", lambda path: self.state.analysis.to_csv(path, what))
+        self._write(f"_{what}.csv", lambda path: self.state.current.to_csv(path, what))
 
     def _write(self, ending: str, write: Callable[[Path], object]) -> None:
         self.status.show()
         start = (self.name.value or self.name.field.placeholder).removesuffix(".nc")
         path = Path(start + ending).expanduser().absolute()
         if path.exists() and not self.replace.value:
+            if not is_saved_analysis(path):  # the writers refuse too, but ticking the box would not help
+                refuse_overwriting_origin(path, origin_of(self.state.current.raw))
             raise ValueError(f"{path} exists already. Choose another name, or tick “Replace existing files”.")
         write(path)
         self.status.show(f"Wrote {path}")

@@ -20,6 +20,7 @@ class FoldPanel(Panel):
     """Two cycles of the mean drift band."""
 
     title = "Fold"
+    needs_peak = True
     help = (
         "Pulses are averaged by their place in the P3 cycle, shown twice with time running upwards. If P3 "
         "wanders the fixed fold smears, while the one that follows the time envelope stays sharp."

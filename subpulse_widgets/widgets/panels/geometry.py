@@ -32,6 +32,7 @@ class GeometryPanel(CarouselPanel):
     """Sliders for the geometry, what it predicts, and the region that a fit allows."""
 
     title = "Geometry"
+    needs_peak = True
     help = (
         "A carousel bends the sub-pulse phase towards the edges of the pulse: move the sliders until the "
         "pink line follows the points. Many geometries do equally well, and Fit maps them all."
@@ -78,7 +79,7 @@ class GeometryPanel(CarouselPanel):
 
     def draw(self, analysis: Analysis) -> None:
         envelopes = analysis.envelopes
-        self.geometry = geometry = geometry_in_use(analysis)
+        self.geometry = geometry = geometry_in_use(self.state)
         if self._fitted[0] is not envelopes or self._fitted[1] != geometry.alias:
             self.fit, self._fitted = None, (None, 0)
         p3, points = envelopes.attrs["p3"], self._points(envelopes)
@@ -96,7 +97,7 @@ class GeometryPanel(CarouselPanel):
         self.remarks.show(
             f"With these values the carousel turns {geometry.circulation_sense(p3)} in "
             f"{geometry.p4(p3):.4g} periods.",
-            warnings=doubts(analysis) or ([] if points.run.size else [TOO_WEAK]),
+            warnings=doubts(self.state) or ([] if points.run.size else [TOO_WEAK]),
         )
         self._show_fit(analysis)
 
@@ -114,8 +115,8 @@ class GeometryPanel(CarouselPanel):
             self.region.show(self._region(self.fit), *marks, limits=(0, self.fit.threshold()))
 
     def _fit(self) -> None:
-        analysis = self.state.analysis
-        now = geometry_in_use(analysis)
+        analysis = self.state.current
+        now = geometry_in_use(self.state)
         held = {name: getattr(now, name) for name, check in self.held.items() if check.value}
         self.fit = fit_geometry(analysis.envelopes, alias=now.alias, **held)
         self._fitted = analysis.envelopes, now.alias

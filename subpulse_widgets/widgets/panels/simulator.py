@@ -15,6 +15,7 @@ from ..controls import Entry, Number, button
 from ..kept import Kept
 from ..panel import Panel, column, columns, row, set_class
 from ..plots.image import ImagePlot
+from ..state import State
 from ..text import Sentences
 from .envelope_plots import AXIS_HEIGHT, EnvelopePlots, truth_of
 
@@ -55,6 +56,10 @@ class SimulatorPanel(Panel):
         "back). Dashed lines are what was put in, and blue ones what the analysis finds."
     )
     needs_data = False
+
+    @classmethod
+    def suits(cls, state: State) -> bool:
+        return not state.student  # its envelopes are those of the automatic peak
 
     def build(self) -> Sequence[w.Widget]:
         self.model, self._seed = replace(PRESETS["B0809+74"], noise=FIRST_NOISE), 1

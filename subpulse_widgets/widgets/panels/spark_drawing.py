@@ -26,7 +26,7 @@ class SparkDrawing:
             interval=100, repeat=True, show_repeat=False, tooltip="Turn the carousel, or stop it"
         )
         self.play.layout.width, self.play.layout.margin = "90px", "0 0 0 54px"
-        self.play.observe(self._on_frame, "value")
+        self.play.add_class("sw-with-plot").observe(self._on_frame, "value")
         self._scene: tuple[Geometry, float, np.ndarray] | None = None
 
     def show(self, geometry: Geometry, p3: float, longitude: np.ndarray) -> None:

@@ -18,7 +18,7 @@ from ...pipeline.stages import ready_to_choose
 from ..controls import Check, Choice, Number
 from ..header import measured
 from ..kept import Kept
-from ..panel import Panel, column, columns, row
+from ..panel import Panel, column, columns, row, set_class
 from ..plots.curves import Curve, Rule, Sights
 from ..plots.image import ImagePlot
 from ..plots.pointer import Edge
@@ -48,7 +48,7 @@ class SpectrumPanel(Panel):
             "P1/P3 (cycles per period)",
             "power (a.u.)",
             title="2DFS",
-            height=240,
+            height=282,
             peaks=True,
             scale="root",
             below="power (rel.)",
@@ -76,13 +76,15 @@ class SpectrumPanel(Panel):
             tooltip="Each part of the profile, measured alone. Click one to make it the on-pulse window.",
             height=88,
         )
+        self._envelope_column = column(*self.envelopes.plots)
+        tables = columns(
+            self.features.add_class("sw-dense"), self.components.add_class("sw-dense"), shares=(6, 5)
+        )
         return [
             row(*self._peak_controls()),
             row(self.filter, self.width, self.scale, self.saturation),
-            columns(self.spectrum, column(*self.envelopes.plots), shares=(4, 3)),
-            columns(
-                self.features.add_class("sw-dense"), self.components.add_class("sw-dense"), shares=(6, 5)
-            ),
+            columns(self.spectrum, self._envelope_column, shares=(4, 3)),
+            *([] if self.state.student else [tables]),
         ]
 
     def draw(self, analysis: Analysis) -> None:
@@ -97,16 +99,20 @@ class SpectrumPanel(Panel):
         reach = 4 * max((feature.nu_l for feature in features if feature.kind == "drift"), default=0)
         nu_l = over_nu_t.x
 
-        self.envelopes.show(analysis, None)
-        self.spectrum.title = "2DFS" + _whose_peak(drift, analysis.envelopes)
+        marks = [lines, Sights(drift.nu_l, drift.nu_t, colour=WHITE, style="solid", width=1.5)]
+        set_class(self._envelope_column, "sw-hidden", self.state.hides_peak)
+        if self.state.hides_peak:
+            marks, edges, self.spectrum.title = [], [], "2DFS: click a peak"
+        else:
+            self.envelopes.show(analysis, None)
+            self.spectrum.title = "2DFS" + _whose_peak(drift, analysis.envelopes)
         self.spectrum.show(
             spectrum,
-            lines,
-            Sights(drift.nu_l, drift.nu_t, colour=WHITE, style="solid", width=1.5),
+            *marks,
             x_home=(1.5 * nu_l[0] - 0.5 * nu_l[1], reach) if reach and nu_l.size > 1 else None,
         )
         self.spectrum.below.show(over_nu_t, y_range=(0, 1.05))
-        across = Rule(x=lines.y, colour=ORANGE, style="solid")
+        across = Rule(x=[edge for _, edge in edges], colour=ORANGE, style="solid")
         self.spectrum.beside.show(over_nu_l, across, y_range=(0, 1.05))
         grips = [Edge("y", edge, partial(self._drag_edge, centre)) for centre, edge in edges]
         self.spectrum.edges = self.spectrum.beside.edges = grips
@@ -118,14 +124,14 @@ class SpectrumPanel(Panel):
             "P3 (periods)",
             "The peak to use. Positive if sub-pulses arrive earlier in successive pulses",
             setting="p3",
-            automatic=lambda analysis: analysis.envelopes.attrs["p3"],
+            automatic=lambda analysis: None if self.state.hides_peak else analysis.envelopes.attrs["p3"],
         )
         self.p2 = Number(
             self,
             "P2 (deg)",
             "The spacing of the sub-pulses at the peak to use",
             setting="p2",
-            automatic=lambda analysis: analysis.envelopes.attrs["p2"],
+            automatic=lambda analysis: None if self.state.hides_peak else analysis.envelopes.attrs["p2"],
         )
         self.snap = Check(
             self, "Snap to the peak", "Move a chosen place to the nearest maximum", setting="snap"
@@ -151,21 +157,21 @@ class SpectrumPanel(Panel):
         self._choose_place(*(self.spectrum.brightest_near(nu_l, nu_t) if self.state.snap else (nu_l, nu_t)))
 
     def _choose_place(self, nu_l: float, nu_t: float) -> None:
-        lowest = 1 / self.state.analysis.stack.sizes["pulse"]
+        lowest = 1 / self.state.current.stack.sizes["pulse"]
         p3 = 1 / math.copysign(max(abs(nu_t), lowest), nu_t)
         self.state.update(p2=float(f"{360 / max(nu_l, LOWEST_NU_L):.5g}"), p3=float(f"{p3:.5g}"))
 
     def _choose_feature(self, index: int) -> None:
-        feature = self.state.analysis.features[index]
+        feature = self.state.current.features[index]
         self._choose_place(feature.nu_l, feature.nu_t)
 
     def _choose_component(self, index: int) -> None:
-        component = self.state.analysis.components[index]
+        component = self.state.current.components[index]
         window = (round(component.window_from, 3), round(component.window_to, 3))
         self.state.update(on_pulse=window, p2=None, p3=None)
 
     def _drag_edge(self, centre: float, nu_t: float, gesture: object, _: bool) -> None:
-        narrowest = min(1 / self.state.analysis.stack.sizes["pulse"], 0.5)
+        narrowest = min(1 / self.state.current.stack.sizes["pulse"], 0.5)
         width = max(abs(float(wrap_frequency(nu_t - centre))), narrowest)
         self.state.update(gesture, width=float(f"{width:.3g}"))
 
@@ -187,7 +193,9 @@ def filter_controls(panel: Panel) -> tuple[Choice, Number]:
         span=(0.002, 0.5),
         span_of=lambda analysis: (min(float(f"{1 / analysis.stack.sizes['pulse']:.2g}"), 0.25), 0.5),
         log=True,
-        automatic=lambda analysis: float(f"{analysis.envelopes.attrs['width']:.3g}"),
+        automatic=lambda analysis: (
+            None if panel.state.hides_peak else float(f"{analysis.envelopes.attrs['width']:.3g}")
+        ),
     )
     return kind, width
 

@@ -19,9 +19,10 @@ from ..plots.image import ImagePlot
 from ..plots.pointer import Edge
 from ..style import BLUE, ORANGE
 from ..text import Sentences
-from .close_up import HEIGHT, INTENSITY, CloseUp, describe_sample, flag_marks
+from .close_up import HEIGHT, INTENSITY, CloseUp, describe_sample, flag_marks, shown_window
 
 Pair = tuple[float, float]
+HIDDEN_WINDOW = "Until you drag the orange lines inwards, an automatic window is used but not shown."
 
 
 class StackPanel(Panel):
@@ -66,7 +67,9 @@ class StackPanel(Panel):
         stack = analysis.stack
         image = self._shown(analysis)
         longitude, numbers = image["longitude"].values, analysis.raw["pulse"].values
-        sides = [_on_axis(side, longitude) for side in self._dragged.get("on_pulse") or window_of(stack)]
+        sides = [
+            _on_axis(side, longitude) for side in self._dragged.get("on_pulse") or shown_window(self.state)
+        ]
         first, last = self._dragged.get("pulse_range") or _range_of(analysis)
         ends, margin = [first - 0.5, last + 0.5], 0.5 + 0.02 * numbers.size
         frame = self.close_up.show(analysis)
@@ -85,7 +88,10 @@ class StackPanel(Panel):
         window = [Edge("x", side, partial(self._drag_window, analysis, i)) for i, side in enumerate(sides)]
         pulses = [Edge("y", end, partial(self._drag_range, analysis, i)) for i, end in enumerate(ends)]
         self.overview.edges, self.overview.below.edges = window + pulses, window
-        self.done.show(" ".join(str(stack.attrs.get("preparation", "")).splitlines()))
+        if not self.state.student:
+            self.done.show(" ".join(str(stack.attrs.get("preparation", "")).splitlines()))
+        else:
+            self.done.show("" if self.state.on_pulse else HIDDEN_WINDOW)
 
     def _selection_controls(self) -> list[w.Widget]:
         self.window = Entry(
@@ -93,7 +99,8 @@ class StackPanel(Panel):
             "On pulse (deg)",
             'The longitudes that hold the pulse, as in "110 to 160"',
             setting="on_pulse",
-            automatic=lambda analysis: window_of(analysis.stack),
+            automatic=lambda analysis: None if self.state.student else window_of(analysis.stack),
+            empty="not shown",
             parse=partial(_read_pair, "The on-pulse window", False),
             write=_pair_text,
             width=120,
@@ -133,7 +140,7 @@ class StackPanel(Panel):
         return self._home
 
     def _drag_window(self, analysis: Analysis, index: int, value: float, _: object, finished: bool) -> None:
-        window = list(window_of(analysis.stack))
+        window = list(shown_window(self.state))
         # The stack as loaded may show this edge a turn away from the prepared one.
         window[index] += value - _on_axis(window[index], self._shown(analysis)["longitude"].values)
         low, high = sorted(window)

@@ -150,7 +150,7 @@ class StartPanel(Panel):
                 open_source(scratch, path, **self.options.use_for(self._uploaded))
             except ValueError as error:
                 raise ValueError(str(error).replace(folder + os.sep, "")) from error
-        analysis = scratch.analysis
+        analysis = scratch.current
         if analysis.raw.attrs.get("file") == str(path):
             analysis = Analysis(analysis.raw.assign_attrs(file=name), analysis.settings)
         self.state.open(analysis)

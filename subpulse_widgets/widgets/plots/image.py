@@ -14,12 +14,12 @@ from ..panel import Panel
 from .colour_bar import colour_bar
 from .curves import Curve, Rule
 from .lines import LinePlot, Range
-from .plot import Plot
+from .plot import MARGINS, Plot
 from .raster import SCALES, Levels, png, shrink
 from .viewport import FEWEST_POINTS, Viewport
 
-BAR_WIDTH, SIDE_WIDTH, BELOW_HEIGHT = 52, 84, 104  # pixels
-MOST_COLUMNS = 640
+BAR_WIDTH, SIDE_WIDTH, BELOW_HEIGHT = 52, 84, 92  # pixels
+MOST_COLUMNS = 640  # until the width of the plot is known
 NEAR = 0.02  # of the view
 CLIPPED = 0.5  # per cent of pixels beyond each end of the automatic colour bar
 
@@ -29,7 +29,7 @@ class ImagePlot(Plot):
 
     Only the visible part is sent, reduced to the screen's size by the mean, or with `peaks` (for spectra)
     by the maximum. `below` and `beside` name the value axes of side plots, which are then the `LinePlot`s
-    `self.below` and `self.beside`. `square` suits maps. A `colour_label` of None leaves the colour bar to a
+    `self.below` and `self.beside`. A `colour_label` of None leaves the colour bar to a
     neighbour. Other options are those of `Plot`.
     """
 
@@ -45,7 +45,6 @@ class ImagePlot(Plot):
         colours: str = "viridis",
         below: str | None = None,
         beside: str | None = None,
-        square: bool = False,
         height: int = 300,
         **options: Any,
     ) -> None:
@@ -67,7 +66,7 @@ class ImagePlot(Plot):
         self.figure.marks = [self._mark]
         self._bar = w.HTML(layout={"grid_area": "bar"}).add_class("sw-colour-bar")
         self.children: tuple[w.Widget, ...] = (*self.children, self._bar)
-        self._arrange(x_label, y_label, below, beside, square)
+        self._arrange(x_label, y_label, below, beside)
 
     def show(
         self,
@@ -95,6 +94,13 @@ class ImagePlot(Plot):
                 self.viewports[axis].least = FEWEST_POINTS * step
                 self.viewports[axis].cover(*(whole or self._ends[axis]), home)
         self.paint()
+
+    def fit_to_window(self, room_below: int = 0) -> str:
+        """Size the image and the plot beside it."""
+        height = super().fit_to_window(BELOW_HEIGHT if hasattr(self, "below") else room_below)
+        if hasattr(self, "beside"):
+            self.beside.figure.layout.height = f"calc({height} + {self._overhang()}px)"
+        return height
 
     def scale_controls(self, *others: "ImagePlot") -> tuple[Choice, Number]:
         """Controls for the colour scale and saturation, of this image and the others."""
@@ -142,15 +148,10 @@ class ImagePlot(Plot):
         values = self.image.values
         rows, y_ends = _visible_cells(self.y, self._ends["y"], values.shape[0])
         columns, x_ends = _visible_cells(self.x, self._ends["x"], values.shape[1])
-        if values is not self._reduced_from[0] or (rows, columns) != self._reduced_from[1:]:
-            margin = self.figure.fig_margin
-            tall = self.height - margin["top"] - margin["bottom"]
-            most = (
-                tall // 2 if self._peaks else tall,
-                MOST_COLUMNS,
-            )  # a line one pixel thin is easily missed
+        most = self._most_pixels()
+        if values is not self._reduced_from[0] or (rows, columns, most) != self._reduced_from[1:]:
             self._pixels = shrink(values[rows, columns], most, self._peaks)
-            self._reduced_from, self._sent = (values, rows, columns), None
+            self._reduced_from, self._sent = (values, rows, columns, most), None
             self._automatic = self._automatic_limits()
         self.levels = self._choose_levels()
         self._paint_frame()
@@ -189,27 +190,49 @@ class ImagePlot(Plot):
             low = 0.0
         return Levels(low, high if high - low > 1e-30 else low + max(abs(low), 1.0), self.scale)
 
-    def _arrange(
-        self, x_label: str, y_label: str | None, below: str | None, beside: str | None, square: bool
-    ) -> None:
-        margin = self.figure.fig_margin
-        side = self.height - margin["top"] - margin["bottom"] + margin["left"] + margin["right"]
-        bar = 0 if self.colour_label is None else BAR_WIDTH
-        first = f"{side}px" if square else "minmax(0, 1fr)"
-        self.layout.grid_template_columns = f"{first} {SIDE_WIDTH if beside else 0}px {bar}px"
+    def _arrange(self, x_label: str, y_label: str | None, below: str | None, beside: str | None) -> None:
         self.layout.grid_template_areas = '"caption caption caption" "figure beside bar" "below beside ."'
+        side: dict[str, Any] = {"title": None, "side_plot": True}
         if below:
             label = None if y_label is None else below
-            self.below = LinePlot(self.panel, x_label, label, title=None, height=BELOW_HEIGHT, x=self.x)
-            self.below.layout.grid_area = "below"
+            self.below = LinePlot(self.panel, x_label, label, height=BELOW_HEIGHT, x=self.x, **side)
+            self.below.layout.grid_area, self.below.figure.layout.height = "below", f"{BELOW_HEIGHT}px"
             self.children = (*self.children, self.below)
         if beside:
-            height = self.height + (29 if below else 0)  # its labels hang beside the plot below
             self.beside = LinePlot(
-                self.panel, beside, None, title=None, height=height, y=self.y, sideways=True
+                self.panel,
+                beside,
+                None,
+                height=self.height + self._overhang(),
+                y=self.y,
+                sideways=True,
+                **side,
             )
             self.beside.layout.grid_area, self.beside.layout.align_self = "beside", "flex-start"
             self.children = (*self.children, self.beside)
+        self.fit_to_window()
+
+    def _overhang(self) -> int:
+        """The pixels by which the labels of the plot beside hang down next to the plot below."""
+        return MARGINS["bottom"][1] - self.figure.fig_margin["bottom"]
+
+    def _columns(self, figure: str) -> str:
+        bar = 0 if self.colour_label is None else BAR_WIDTH
+        return f"{figure} {SIDE_WIDTH if hasattr(self, 'beside') else 0}px {bar}px"
+
+    def _labels_needed(self) -> list[str | None]:
+        x_label, y_label = super()._labels_needed()
+        return [None if hasattr(self, "below") else x_label, y_label]
+
+    def _most_pixels(self) -> tuple[int, int]:
+        margin, (height, width) = self.figure.fig_margin, self.on_screen
+        tall = max(height - margin["top"] - margin["bottom"], FEWEST_POINTS)
+        # A peak one pixel thin is easily missed.
+        return tall // 2 if self._peaks else tall, max(width - margin["left"] - margin["right"], MOST_COLUMNS)
+
+    def _on_resize(self) -> None:
+        if self.image is not None and self._most_pixels() != self._reduced_from[-1]:
+            self.panel.state.scheduler.request(self._repaint)
 
 
 def _near(centres: NDArray[np.floating], value: float, viewport: Viewport) -> slice:

@@ -18,8 +18,8 @@ Range = tuple[float, float]
 class LinePlot(Plot):
     """Curves over x. The wheel and a drag move x, and y follows what is visible.
 
-    A `sideways` plot draws its curves' x upwards, to stand beside an image. `square` gives both axes the
-    same length, for drawings. Other options are those of `Plot`.
+    A `sideways` plot draws its curves' x upwards, to stand beside an image. Other options are those of
+    `Plot`.
     """
 
     def __init__(
@@ -29,17 +29,13 @@ class LinePlot(Plot):
         y_label: str | None,
         *,
         sideways: bool = False,
-        square: bool = False,
         **options: Any,
     ) -> None:
         super().__init__(panel, x_label, y_label, **{"zoom": "y" if sideways else "x", **options})
         self._sideways = sideways
         self._along, self._across = (self.y, self.x) if sideways else (self.x, self.y)
         self._y_range: Range | None = None
-        if square:
-            margin = self.figure.fig_margin
-            side = self.height - margin["top"] - margin["bottom"]
-            self.layout.grid_template_columns = f"{side + margin['left'] + margin['right']}px"
+        self.fit_to_window()
 
     def show(self, *curves: Curve | Rule, x_range: Range | None = None, y_range: Range | None = None) -> None:
         """Replace what is drawn. Ranges fit the curves unless given; a shared axis keeps its owner's."""

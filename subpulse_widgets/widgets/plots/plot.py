@@ -10,15 +10,20 @@ import ipywidgets as w
 import numpy as np
 from ipyevents import Event
 
+from ..lifetime import widgets_in
 from ..panel import Panel, set_class
 from ..style import CYCLE, GREY
 from ..ticks import ticks
 from .curves import Curve, Floats, Rule, error_bars, separated, visible_rows
+from .enlarging import show_only
 from .pointer import Edge, Pointer
 from .strokes import Stroke
 from .viewport import Viewport
 
 MOVE_INTERVAL = 30  # milliseconds between mouse moves sent to the kernel
+MARGINS = {"bottom": (5, 34), "left": (6, 54)}  # pixels, without and with the labels of an axis
+ABOVE_ENLARGED = 305  # pixels of the window that Jupyter's bars, the summary, the tabs and the controls take
+ENLARGED = (600, 1300)  # the height and width in pixels that are assumed until the mouse tells better
 
 
 class Plot(w.GridBox):
@@ -35,20 +40,28 @@ class Plot(w.GridBox):
         x: Viewport | None = None,
         y: Viewport | None = None,
         zoom: str = "xy",
+        square: bool = False,
+        side_plot: bool = False,
         on_click: Callable[[float, float], None] | None = None,
         readout: Callable[[float, float], str] | None = None,
     ) -> None:
         """A label of None leaves that axis to a neighbour, and a title of None leaves out the caption.
 
-        `height` is in pixels, without the caption. Pass another plot's `x` or `y` to zoom together. `zoom`
-        names the axes that the wheel and a drag move. `readout(x, y)` gives the text for a hover.
+        `height` is in pixels, without the caption, in a window 768 pixels high; it grows with the window.
+        Pass another plot's `x` or `y` to zoom together. `zoom` names the axes that the wheel and a drag
+        move. `square` gives both axes the same length. A `side_plot` is sized and enlarged by the image
+        that it belongs to. `readout(x, y)` gives the text for a hover.
         """
         self.panel, self.on_click, self.zoom_axes = panel, on_click, zoom
         self.x, self.y = x or Viewport(), y or Viewport()
         self.viewports = {"x": self.x, "y": self.y}
         self.edges: Sequence[Edge] = ()
         self.curves: Sequence[Curve | Rule] = ()
-        self.title, self.height = title, height
+        self.title, self.height, self.square, self.enlarged = title, height, square, False
+        self.on_screen = (height, 0)  # the figure's height and width in pixels, as far as the kernel knows
+        self._labels = {"x": x_label, "y": y_label}
+        for axis, label in self._labels.items():
+            self.viewports[axis].label = self.viewports[axis].label or label or ""
         self.x_ticks = 6 if y_label is not None else 3  # the most; a narrow plot needs fewer
         self._readout = readout or (lambda x, y: f"{x:.5g}, {y:.4g}")
         self._hovered: tuple[float, float] | None = None
@@ -62,15 +75,14 @@ class Plot(w.GridBox):
             "y": _axis(self.y, y_label, "left", "42px"),
         }
         self._ticked: dict[str, tuple[tuple[float, float], float]] = {}
-        margin = {"top": 5, "right": 10, "bottom": 5 if x_label is None else 34}
         self.figure = bq.Figure(
             axes=list(self.axes.values()),
-            fig_margin={**margin, "left": 6 if y_label is None else 54},
+            fig_margin=_margins(x_label, y_label),
             padding_y=0,
             display_toolbar=False,
             scale_x=scales["x"],
             scale_y=scales["y"],
-            layout={"height": f"{height}px", "grid_area": "figure"},
+            layout={"grid_area": "figure"},
         )
         self.caption = w.HTML(layout={"grid_area": "caption"}).add_class("sw-caption")
         self.unzoom = w.Button(description="Reset zoom", tooltip="Show the whole plot again")
@@ -78,15 +90,56 @@ class Plot(w.GridBox):
         self.unzoom.add_class("sw-unzoom").add_class("sw-hidden").on_click(lambda _: self.reset_view())
         self.borrowed = "x" * bool(x) + "y" * bool(y)  # the axes that another plot owns
         parts = [self.figure, self.unzoom] if title is None else [self.caption, self.figure, self.unzoom]
+        self.enlarger = w.Button(icon="expand", tooltip="Enlarge this plot, or bring the others back")
+        self.enlarger.add_class("sw-enlarge").on_click(
+            lambda _: panel.attempt(self.enlarge, not self.enlarged)
+        )
+        parts += [] if side_plot else [self.enlarger]
         areas = '"figure"' if title is None else '"caption" "figure"'
         super().__init__(parts, layout={"grid_template_areas": areas, "grid_template_columns": "100%"})
         self.add_class("sw-plot")
         self._listen()
 
+    def enlarge(self, enlarged: bool = True) -> None:
+        """Fill the panel with this plot, or bring the others back."""
+        for other in widgets_in(self.panel):
+            if enlarged and isinstance(other, Plot) and other.enlarged and other is not self:
+                other.enlarge(False)
+        self.enlarged, self.on_screen = enlarged, ENLARGED if enlarged else (self.height, 0)
+        self.enlarger.icon = "compress" if enlarged else "expand"
+        set_class(self, "sw-enlarged", enlarged)
+        labels = self._labels_needed()
+        for axis, label in zip(self.axes.values(), labels, strict=True):
+            axis.label, axis.tick_style = label or "", {"display": "none" if label is None else "inline"}
+        self.figure.fig_margin = _margins(*labels)
+        self.fit_to_window()
+        show_only(self.panel, self if enlarged else None)
+        self.paint()
+
+    def fit_to_window(self, room_below: int = 0) -> str:
+        """Give the figure its height as a CSS length, and return that. The browser works it out."""
+        margin = self.figure.fig_margin
+        if self.enlarged:
+            height = f"max({self.height}px, 100vh - {ABOVE_ENLARGED + room_below}px)"
+        else:
+            inside = 0 if self.square else self.height - margin["top"] - margin["bottom"]
+            height = f"calc({self.height}px + {inside} * var(--sw-stretch))"
+        self.figure.layout.height = height
+        self.layout.grid_template_columns = self._columns(
+            f"calc({height} + {self.square_width(0)}px)" if self.square else "minmax(0, 1fr)"
+        )
+        return height
+
+    def square_width(self, height: int) -> int:
+        """The width in pixels at which a figure of this height has axes of equal length."""
+        margin = self.figure.fig_margin
+        return height - margin["top"] - margin["bottom"] + margin["left"] + margin["right"]
+
     def set_labels(self, x: str | None = None, y: str | None = None) -> None:
         """Rename an axis."""
-        for axis, label in zip(self.axes.values(), (x, y), strict=True):
-            axis.label = axis.label if label is None else label
+        for axis, label in zip("xy", (x, y), strict=True):
+            if label is not None:
+                self.axes[axis].label = self._labels[axis] = label
 
     def reset_view(self) -> None:
         """Undo zoom and pan."""
@@ -104,6 +157,11 @@ class Plot(w.GridBox):
     def on_mouse(self, event: dict[str, Any]) -> None:
         """Act on a mouse event from the browser."""
         self.panel.attempt(self._pointer.handle, event)
+        if (
+            size := (round(event["boundingRectHeight"]), round(event["boundingRectWidth"]))
+        ) != self.on_screen:
+            self.on_screen = size
+            self._on_resize()
         # In a drag the place comes as a trait. The browser sends the next only when it has caught up with
         # the last, so that it cannot fall behind however slowly it draws.
         self._moves.watched_events = [] if self._pointer.dragging else self._moving
@@ -112,6 +170,19 @@ class Plot(w.GridBox):
     def paint(self) -> None:
         """Send the visible part to the browser."""
         raise NotImplementedError
+
+    def _columns(self, figure: str) -> str:
+        return figure
+
+    def _labels_needed(self) -> list[str | None]:
+        """An enlarged plot has no neighbour to leave an axis to."""
+        return [
+            self.viewports[axis].label if label is None and self.enlarged else label
+            for axis, label in self._labels.items()
+        ]
+
+    def _on_resize(self) -> None:
+        """Lines suit any size."""
 
     def _listen(self) -> None:
         self._pointer = Pointer(self)
@@ -130,10 +201,10 @@ class Plot(w.GridBox):
 
     def _paint_frame(self) -> None:
         """Send the ranges, the ticks and the caption."""
-        self._paint_axis("x", self.x_ticks)
-        self._paint_axis("y", max(self.height / 45, 2.5))
+        self._paint_axis("x", 10 if self.enlarged else self.x_ticks)
+        self._paint_axis("y", 10 if self.enlarged else max(self.height / 45, 2.5))
         zoomed = any(self.viewports[axis].zoomed for axis in self.zoom_axes)
-        set_class(self.unzoom, "sw-hidden", not zoomed or bool(self.borrowed))
+        set_class(self.unzoom, "sw-hidden", not zoomed or (bool(self.borrowed) and not self.enlarged))
         self._write_caption()
 
     def _paint_axis(self, name: str, most_ticks: float) -> None:
@@ -171,15 +242,20 @@ class Plot(w.GridBox):
             if curve.style == "dots" and len(rows) == 3:
                 lines.append((replace(curve, style="solid", width=1.0), *error_bars(x, rows)))
             lines.append((curve, *(separated(x, rows[-1]) if curve.style == "dots" else (x, rows))))
-        new = [Stroke(self.height, **self._placing) for _ in lines[len(self._strokes) :]]
+        new = [Stroke(**self._placing) for _ in lines[len(self._strokes) :]]
         self._strokes += new
         for stroke, (curve, x, rows) in zip(self._strokes, lines, strict=False):
             x, rows = (rows[-1], x[np.newaxis]) if sideways else (x, rows)
-            stroke.draw(curve, self.x.fractions(x), self.y.fractions(rows))
+            stroke.draw(curve, self.x.fractions(x), self.y.fractions(rows), self.on_screen[0])
         for stroke in self._strokes[len(lines) :]:
             stroke.hide()
         if new:
             self.figure.marks = [*self.figure.marks, *new]
+
+
+def _margins(x_label: str | None, y_label: str | None) -> dict[str, int]:
+    bottom, left = MARGINS["bottom"][x_label is not None], MARGINS["left"][y_label is not None]
+    return {"top": 5, "right": 10, "bottom": bottom, "left": left}
 
 
 def _axis(viewport: Viewport, label: str | None, side: str, offset: str) -> bq.Axis:

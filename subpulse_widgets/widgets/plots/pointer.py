@@ -15,6 +15,7 @@ from .viewport import Viewport
 REACH = 7  # pixels from an edge within which it can be grabbed
 CLICK_SLACK = 4  # pixels that the mouse may move during a click
 WHEEL_ZOOM = 1.3
+ZOOM_KEYS = ("ctrlKey", "metaKey", "shiftKey", "altKey")  # the wheel alone scrolls the page; see wheel.js
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Pointer:
         elif kind == "mousedown" and event["button"] == 0 and (inside or self._edge_near(place)):
             views = {axis: self._plot.viewports[axis].view for axis in place}
             self._press = _Press(pixel, views, self._edge_near(place))
-        elif kind == "wheel" and inside:
+        elif kind == "wheel" and inside and any(event.get(key) for key in ZOOM_KEYS):
             self._zoom(event, place)
         if not self._press:
             edge = None if kind == "mouseleave" else self._edge_near(place)

@@ -14,15 +14,16 @@ STRIDES = (2, 4, 8, 16, 32)
 
 
 class Stroke(bq.Lines):
-    """One lasting mark on a plot of this height in pixels. Places are fractions of the plot's sides."""
+    """One lasting mark on a plot. Places are fractions of the plot's sides."""
 
-    def __init__(self, height: float, **placing: Any) -> None:
+    def __init__(self, **placing: Any) -> None:
         super().__init__(**placing)
-        self._slack = {"x": UNSEEN / WIDEST, "y": UNSEEN / height}
+        self._slack = {"x": UNSEEN / WIDEST, "y": 0.0}
         self._look: dict[str, Any] = {}
 
-    def draw(self, curve: Curve | Rule, x: Floats, rows: Floats) -> None:
-        """Send at most one message, with only what has visibly changed."""
+    def draw(self, curve: Curve | Rule, x: Floats, rows: Floats, height: float) -> None:
+        """Send at most one message, with only what has visibly changed on a plot of this many pixels."""
+        self._slack["y"] = UNSEEN / max(height, 1)
         if curve.style != "dots":
             kept = corners(x, rows, self._slack["y"])
             x, rows = x[kept], rows[:, kept]

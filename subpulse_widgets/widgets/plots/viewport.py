@@ -19,6 +19,7 @@ class Viewport:
         self.scale = bq.LinearScale(min=0.0, max=1.0, allow_padding=False)
         self.listeners: list[Callable[[], None]] = []  # called when the user zooms or pans
         self.whole = self.home = self.view = (0.0, 1.0)
+        self.label = ""  # for a plot that has left the axis to a neighbour, and is then enlarged
         self.least = 0.0  # the narrowest view
 
     @property
