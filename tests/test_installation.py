@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -73,12 +74,37 @@ def git_url(source, folder):
     return f"git+{repository.as_uri()}"
 
 
+def installed_from(origin, source, folder):
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile", "--no-cache-dir"]
+    install = [sys.executable, "-m", "pip", "install", *offline, "--target", folder / "site"]
+    run(*install, origin(source, folder), cwd=folder)
+    return folder / "site"
+
+
+def test_types_reach_the_user_of_the_wheel(source, tmp_path):
+    site = installed_from(wheel, source, tmp_path)
+    modules = {"sw": sw, "sw.fourier": sw.fourier, "sw.carousel": sw.carousel, "sw.classroom": sw.classroom}
+    names = [f"{prefix}.{name}" for prefix, module in modules.items() for name in module.__all__]
+    members = [name for name in dir(sw.Analysis) if not name.startswith("_")]
+    result = "sw.analyse(sw.load('a.npy'))"
+    asked = [f"{result}.drift.p3", f"{result}.drift.kind", *names, *(f"{result}.{name}" for name in members)]
+    (tmp_path / "user.py").write_text(
+        "import subpulse_widgets as sw\n" + "".join(f"reveal_type({x})\n" for x in asked)
+    )
+    printed = run(
+        sys.executable, "-m", "mypy", "--config-file=", "user.py", cwd=tmp_path, PYTHONPATH=str(site)
+    )
+    types = dict(zip(asked, re.findall(r'Revealed type is "(.*)"', printed), strict=True))
+    assert types[asked[0]].removeprefix("builtins.") == "float"
+    assert "Literal['drift']" in types[asked[1]]
+    # pandas comes with no types, so to mypy its tables are Any.
+    tables = {f"{result}.{name}" for name in ("bands", "subpulses")}
+    assert {name for name, kind in types.items() if kind == "Any" or "*Any, **Any" in kind} <= tables
+
+
 @pytest.mark.parametrize("origin", [wheel, git_url])
 def test_an_installed_copy_runs_the_same_analysis(origin, source, in_checkout, tmp_path):
-    site = tmp_path / "site"
-    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile", "--no-cache-dir"]
-    install = [sys.executable, "-m", "pip", "install", *offline, "--target", site]
-    run(*install, origin(source, tmp_path), cwd=tmp_path)
+    site = installed_from(origin, source, tmp_path)
     assert package_files(site) == package_files(source)
 
     installed = json.loads(run(sys.executable, "-c", ANALYSIS, cwd=tmp_path, PYTHONPATH=str(site)))

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..core.arguments import plain_arguments
+from ..core.arguments import plain_arguments, plain_value
 from ..core.checks import finite_number, one_of, positive_number, whole_number
 from ..core.errors import DataError
 from ..core.limits import MAX_SAMPLES
@@ -126,7 +126,7 @@ class Carousel:
 
 def _checked_nulls(nulls: Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
     try:
-        pairs = [(first, length) for first, length in nulls]
+        pairs = [plain_value("nulls", (first, length)) for first, length in nulls]
     except (TypeError, ValueError):
         raise ValueError(f"nulls are (first pulse, length) pairs, as in [(100, 8)], not {nulls!r}.") from None
     whole = (

@@ -25,7 +25,7 @@ _UNITS = dict.fromkeys([*_ANGLES.split(), "window_width"], "deg") | {
 # Intensities may be in any unit, and are handed on as they are.
 _DATA = {"self", "source", "sources", "stack", "cube", "values", "series", "spectrum", "envelopes", "result"}
 # A range may stand for the (first, last) of the former, and a slice for the (from, to) of the latter.
-_COUNTED_SPANS, _MEASURED_SPANS = {"pulse_range", "channels", "sparks"}, {"on_pulse", "band"}
+_COUNTED_SPANS, _MEASURED_SPANS = {"pulse_range", "channels", "sparks"}, {"on_pulse", "band", "between"}
 _SPELLINGS = {"degree": "deg", "degrees": "deg", "radians": "rad", "seconds": "s"}
 
 
@@ -75,7 +75,7 @@ def plain_value(name: str, value: Any) -> Any:
 
 def _unlabelled(name: str, value: xr.DataArray) -> Any:
     """The values of what stands for numbers. Other arrays, such as masks, keep their labels."""
-    if value.ndim and name not in _UNITS and name not in _COUNTED_SPANS:
+    if value.ndim and name not in {*_UNITS, *_COUNTED_SPANS, *_MEASURED_SPANS}:
         return value
     if value.dtype.kind == "m":
         return value.values[()]
