@@ -14,6 +14,7 @@ from .controls import button
 from .panel import Panel, plain_words
 
 VERDICTS = {"modulation": "modulation with no direction", "none": "no significant drift or modulation"}
+CAVEATS = {"no pulsar": "no pulsar can be seen", "opposite senses": "components drift in opposite senses"}
 FOR_STUDENTS = '<div class="sw-quiet">Student mode: the tools work, but automatic answers are hidden.</div>'
 
 
@@ -74,16 +75,19 @@ def measured(value: float, error: float) -> str:
 
 def _facts(analysis: Analysis, chosen: bool) -> list[str]:
     drift = analysis.drift
-    facts = []
+    opposed = drift.caveat == "opposite senses"
+    if drift.caveat == "wrong sign":
+        return [f"<b>{escape(drift.describe())}</b>"]
+    facts = [f"<b>{CAVEATS[drift.caveat]}</b>"] if drift.caveat else []
     if math.isfinite(drift.p3):
         facts.append(f"P3 = <b>{measured(drift.p3, drift.p3_err)}</b> periods")
     if math.isfinite(drift.p2):
         facts.append(f"P2 = <b>{measured(drift.p2, drift.p2_err)}</b>°")
     if drift.direction:
-        facts.append(f"sub-pulses arrive <b>{escape(drift.direction)}</b>")
+        facts.append(f"{'mainly' if opposed else 'sub-pulses arrive'} <b>{escape(drift.direction)}</b>")
     elif chosen and drift.kind == "none":
         facts.append("<b>nothing significant at the chosen peak</b>")
-    else:
+    elif not opposed:
         facts.append(f"<b>{escape(VERDICTS.get(drift.kind, drift.kind))}</b>")
     return [*facts, _false_alarm(analysis)]
 

@@ -9,7 +9,7 @@ from traitlets import Bunch, HasTraits, TraitType
 
 from ..analysis import Analysis
 from ..core.stack import as_stack
-from ..pipeline.settings import Settings
+from ..pipeline.settings import Settings, with_pulse_numbers
 from .scheduler import Scheduler
 
 SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
@@ -124,6 +124,8 @@ class State(_SettingTraits):
         with self.scheduler.held():
             if unknown := sorted(changes.keys() - SETTINGS):
                 raise ValueError(_no_such_setting(unknown[0]))
+            if self._raw is not None:
+                changes = with_pulse_numbers(changes, self._raw)
             settings = dataclasses.replace(self._settings, **changes)
             if settings != self._settings:
                 analysis = self._with(settings)

@@ -11,6 +11,7 @@ from ..batch.rows import open_row, readable
 from .controls import Choice, Entry, button
 from .explorer import Explorer, explorer_on
 from .panel import Panel, row
+from .stand_in import Content, StandIn
 from .state import State
 from .text import Sentences, Table
 
@@ -35,7 +36,8 @@ class SurveyTable(w.VBox):
         self.explorer: Explorer | None = None
         self.opened: int | None = None
         self.listing = Listing(self)
-        super().__init__([self.listing])
+        self._stand_in = StandIn(self._first_page)
+        super().__init__([self._stand_in, self.listing])
 
     def open_row(self, position: int) -> None:
         """Show the row at this position in the table. If it cannot be opened, the last one stays."""
@@ -43,7 +45,7 @@ class SurveyTable(w.VBox):
         result.summary()  # An unusable file fails here, while the last one is still on screen.
         if self.explorer is None:
             self.explorer = explorer_on(result)
-            self.children = (self.listing, self.explorer)
+            self.children = (self._stand_in, self.listing, self.explorer)
         else:
             self.explorer.state.open(result)
         self.opened = position % len(self.table)
@@ -52,9 +54,16 @@ class SurveyTable(w.VBox):
     def close(self) -> None:
         """Free the list's widgets and the explorer's."""
         if getattr(self, "comm", None) is not None:
-            for part in (*self.children, self.layout):
+            for part in (*self.children, self._stand_in.layout, self._stand_in.style, self.layout):
                 part.close()
         super().close()
+
+    def _first_page(self) -> Content:
+        rows = [self.cells.columns, *self.cells.head(PAGE_LENGTH).values]
+        return [" · ".join(map(str, cells)) for cells in rows], None
+
+    def _ipython_display_(self) -> None:
+        self._stand_in.publish(self)
 
     def __repr__(self) -> str:
         return "<Survey table: run the notebook to see it>"

@@ -40,6 +40,7 @@ def test_a_click_flags_a_pulse_or_keeps_one_that_was_flagged_automatically(explo
         ("window", "-20 to -2.5", (-20, -2.5)),
         ("window", "-20, 20", (-20, 20)),
         ("pulses", "10-120", (10, 120)),
+        ("pulses", "90 to 150, 10-40", ((10, 40), (90, 150))),
         ("flag", "7, 20-22", (7, 20, 21, 22)),
     ],
 )
@@ -153,3 +154,26 @@ def test_a_feature_is_marked_in_the_list_only_while_it_is_in_use(explore):
 def test_the_2dfs_says_when_its_marker_is_one_components(explore, shared_data):
     explorer = explore(shared_data / "data.zap2")
     assert "one component" in explorer.panels["2DFS"].spectrum.caption.value
+
+
+def test_each_end_of_several_ranges_can_be_dragged(explore):
+    explorer = explore(pulse_range=[(10, 40), (90, 150)], tab="Stack")
+    drag(explorer.panels["Stack"].overview, (0, 89.5), (0, 69.5))
+    assert explorer.state.pulse_range == ((10, 40), (70, 150))
+
+
+def test_a_noisy_stretch_shows_in_the_weights(explore):
+    stack = small_stack()
+    stack[60:90] += 0.5 * np.random.default_rng(0).normal(size=(30, stack.shape[1]))
+    (weights,) = explore(stack, tab="Stack").panels["Stack"].overview.beside.curves
+    assert np.median(weights.y[60:90]) < 0.5 and np.median(weights.y[:60]) > 0.9
+
+
+def test_the_correction_of_the_period_can_be_switched_off(explore):
+    values = small_stack(bins=256, bins_per_turn=256).values
+    panel = explore(np.array([np.roll(row, n // 4) for n, row in enumerate(values)]), tab="Stack").panels[
+        "Stack"
+    ]
+    straight = panel.overview.below.curves[0].y.max()
+    panel.correct_period.choose(False)
+    assert panel.overview.below.curves[0].y.max() < 0.6 * straight

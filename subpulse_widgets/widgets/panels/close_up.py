@@ -20,7 +20,7 @@ from ..plots.image import ImagePlot
 from ..state import State
 from ..style import PINK, WHITE
 
-HEIGHT = 255  # pixels, of the plot of all pulses
+HEIGHT = 270  # pixels, of the plot of all pulses
 INTENSITY = "intensity (a.u.)"
 LENGTH = 100  # pulses
 MOST_FLAG_MARKS = 2000
@@ -33,7 +33,7 @@ class CloseUp:
         self._panel = panel
         self._liveliest = Kept(self._liveliest_pulse)
         self._start = 0
-        plot = partial(ImagePlot, panel, "longitude (deg)", height=HEIGHT + 75, readout=describe_sample)
+        plot = partial(ImagePlot, panel, "longitude (deg)", height=HEIGHT + 63, readout=describe_sample)
         self.data = plot("pulse number", None, title="Close-up", on_click=self._toggle_flag)
         self.data.x_ticks = 3
         shared: dict[str, Any] = {"x": self.data.x, "y": self.data.y, "on_click": self._toggle_flag}
@@ -116,7 +116,7 @@ def _hides_window(state: State) -> bool:
 def flag_marks(stack: xr.DataArray, labelled: bool = False) -> Rule:
     """A tick at the left edge for each flagged pulse, or for a sample of very many."""
     flagged = stack["pulse"].values[flagged_pulses(stack)]
-    label = f"{flagged.size} flagged" if labelled and flagged.size else ""
+    label = f"{flagged.size} left out" if labelled and flagged.size else ""
     shown = flagged[:: 1 + flagged.size // MOST_FLAG_MARKS]
     return Rule(y=shown, colour=PINK, style="solid", width=1 if labelled else 2, label=label, length=0.06)
 

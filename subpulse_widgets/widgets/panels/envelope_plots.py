@@ -1,7 +1,7 @@
 """Amplitude and phase of both envelopes, with errors, and a simulation's truth over them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,7 @@ import xarray as xr
 from ...analysis import Analysis
 from ...carousel.geometry import wrap_degrees
 from ...carousel.simulator import TRUTH_ATTRIBUTE, true_envelopes
-from ...fourier.bias import drift_amplitude
+from ...fourier.bias import BiasMethod, drift_amplitude
 from ..panel import Panel
 from ..plots.curves import Curve, Floats
 from ..plots.lines import LinePlot
@@ -35,13 +35,17 @@ class EnvelopePlots:
         self.plots = (self.longitude_amplitude, self.longitude_phase, self.time_amplitude, self.time_phase)
 
     def show(
-        self, analysis: Analysis, truth: xr.Dataset | None, bias: str = "none", extras: Sequence[Curve] = ()
+        self,
+        analysis: Analysis,
+        truth: xr.Dataset | None,
+        bias: BiasMethod = "none",
+        extras: Sequence[Curve] = (),
     ) -> None:
         """`bias` is a method of `drift_amplitude`; `extras` are drawn under the longitude amplitude."""
         envelopes = analysis.envelopes
         silent = analysis.energies["null"].values
         # In time there is no model phase to project on.
-        time_bias = "power" if bias == "projection" else bias
+        time_bias: BiasMethod = "power" if bias == "projection" else bias
         longitude = _curves(envelopes, truth, "longitude", "longitude", bias, False)
         time = _curves(envelopes, truth, "time", "pulse", time_bias, silent)
         longitude[0][:0] = extras
@@ -67,7 +71,12 @@ def true_curve(x: Any, y: Any, label: str = "", fit: bool = True) -> Curve:
 
 
 def _curves(
-    envelopes: xr.Dataset, truth: xr.Dataset | None, along: str, dim: str, bias: str, silent: Any
+    envelopes: xr.Dataset,
+    truth: xr.Dataset | None,
+    along: Literal["longitude", "time"],
+    dim: str,
+    bias: BiasMethod,
+    silent: Any,
 ) -> tuple[list[Curve], list[Curve]]:
     """The curves of the amplitude plot and of the phase plot."""
     name = f"{along}_envelope"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import ipywidgets as w
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 
 from ...analysis import Analysis
 from ...core.stack import bin_width_of
+from ...preparation.weights import pulse_weights
 from ...preparation.window import window_of
 from ..controls import Check, Choice, Entry, number_text, read_number
 from ..kept import Kept
@@ -36,8 +38,11 @@ class StackPanel(Panel):
     )
 
     def build(self) -> Sequence[w.Widget]:
-        self._dragged: dict[str, Pair] = {}  # what a drag shows before it is let go
+        self._dragged: dict[str, Any] = {}  # what a drag shows before it is let go
         self._profile = Kept(_mean_profile)
+        self._weights = Kept(
+            lambda stack: Curve(stack["pulse"], pulse_weights(stack), colour=BLUE, style="dots", width=2)
+        )
         self._home: Pair = (0.0, 0.0)
         self.close_up = CloseUp(self)
         self.overview = ImagePlot(
@@ -47,7 +52,8 @@ class StackPanel(Panel):
             INTENSITY,
             title="All pulses",
             height=HEIGHT,
-            below="profile (a.u.)",
+            below="mean (a.u.)",
+            beside="weight",
             on_click=lambda _, pulse: self.close_up.centre_on(pulse),
             readout=describe_sample,
         )
@@ -59,7 +65,7 @@ class StackPanel(Panel):
         return [
             row(*self._selection_controls()),
             row(*self._preparation_controls(), self.view, *scales),
-            columns(self.overview, self.close_up.layout, shares=(1, 1.85)),
+            columns(self.overview, self.close_up.layout, shares=(1, 1.42)),
             self.done,
         ]
 
@@ -70,8 +76,8 @@ class StackPanel(Panel):
         sides = [
             _on_axis(side, longitude) for side in self._dragged.get("on_pulse") or shown_window(self.state)
         ]
-        first, last = self._dragged.get("pulse_range") or _range_of(analysis)
-        ends, margin = [first - 0.5, last + 0.5], 0.5 + 0.02 * numbers.size
+        ranges = np.reshape(self._dragged.get("pulse_range") or _ranges_of(analysis), (-1, 2))
+        ends, margin = np.add(ranges, [-0.5, 0.5]).ravel(), 0.5 + 0.02 * numbers.size
         frame = self.close_up.show(analysis)
         self.overview.show(
             image,
@@ -85,6 +91,7 @@ class StackPanel(Panel):
             Curve(longitude, self._profile(image), colour=BLUE),
             Rule(x=sides, colour=ORANGE, style="solid", width=2),
         )
+        self.overview.beside.show(self._weights(stack), y_range=(0, 1.05))
         window = [Edge("x", side, partial(self._drag_window, analysis, i)) for i, side in enumerate(sides)]
         pulses = [Edge("y", end, partial(self._drag_range, analysis, i)) for i, end in enumerate(ends)]
         self.overview.edges, self.overview.below.edges = window + pulses, window
@@ -108,12 +115,12 @@ class StackPanel(Panel):
         self.pulses = Entry(
             self,
             "Pulses",
-            'The first and last pulse to analyse, as in "0 to 499"',
+            'The first and last pulse to analyse, as in "0 to 499", or several: "55 to 85, 467 to 488"',
             setting="pulse_range",
-            automatic=_range_of,
-            parse=partial(_read_pair, "The pulse range", True),
-            write=_pair_text,
-            width=110,
+            automatic=_ranges_of,
+            parse=_read_ranges,
+            write=lambda ranges: ", ".join(map(_pair_text, np.reshape(ranges, (-1, 2)))),
+            width=150,
         )
         listed = partial(Entry, self, parse=_read_pulses, write=lambda p: ", ".join(map(str, p)), width=100)
         self.flag = listed("Flag", 'Pulses to leave out, as in "7, 20-25"', setting="flag")
@@ -125,9 +132,14 @@ class StackPanel(Panel):
             self, "Baseline", "Whether each pulse's baseline is removed", ["auto", "none"], setting="baseline"
         )
         self.interference = Check(
-            self, "Flag interference", "Leave out pulses that are spoilt off pulse", setting="interference"
+            self,
+            "Flag interference",
+            "Weigh pulses by their noise, and leave out spoilt ones",
+            setting="interference",
         )
-        return [self.baseline, self.interference]
+        tip = "Straighten a pulse that creeps along the rows because the period is slightly wrong"
+        self.correct_period = Check(self, "Correct period", tip, setting="correct_period")
+        return [self.baseline, self.interference, self.correct_period]
 
     def _shown(self, analysis: Analysis) -> xr.DataArray:
         return analysis.stack if self.view.value == "prepared" else analysis.raw
@@ -148,11 +160,11 @@ class StackPanel(Panel):
         self._drag("on_pulse", (round(low, 2), round(high, 2)), finished)
 
     def _drag_range(self, analysis: Analysis, index: int, value: float, _: object, finished: bool) -> None:
-        pulses, numbers = list(_range_of(analysis)), analysis.raw["pulse"].values
-        pulses[index] = int(np.clip(round(value + 0.5 - index), numbers[0], numbers[-1]))
-        self._drag("pulse_range", (min(pulses), max(pulses)), finished)
+        ranges, numbers = np.array(_ranges_of(analysis)), analysis.raw["pulse"].values
+        ranges.flat[index] = np.clip(round(value + 0.5 - index % 2), numbers[0], numbers[-1])
+        self._drag("pulse_range", np.sort(ranges).tolist(), finished)
 
-    def _drag(self, setting: str, value: tuple[float, float], finished: bool) -> None:
+    def _drag(self, setting: str, value: Sequence[Any], finished: bool) -> None:
         """These settings redo the whole analysis, so they change only on release."""
         self._dragged = {} if finished else {setting: value}
         self.redraw()
@@ -168,9 +180,10 @@ def _mean_profile(image: xr.DataArray) -> np.ndarray:
     return image.values.sum(axis=0, dtype=float, where=finite) / np.maximum(finite.sum(axis=0), 1)
 
 
-def _range_of(analysis: Analysis) -> tuple[int, int]:
-    pulse = analysis.stack["pulse"].values
-    return int(pulse[0]), int(pulse[-1])
+def _ranges_of(analysis: Analysis) -> list[list[int]]:
+    """The first and last pulse of each range in use."""
+    ends = analysis.raw["pulse"].values[[0, -1]]
+    return np.reshape(analysis.settings.pulse_range or ends, (-1, 2)).clip(*ends).tolist()
 
 
 def _on_axis(angle: float, longitude: np.ndarray) -> float:
@@ -190,6 +203,12 @@ def _read_pair(name: str, whole: bool, text: str) -> tuple[float, ...] | None:
     if len(parts) != 2:
         raise ValueError(f'{name} needs two numbers, as in "100 to 160", not {text!r}.')
     return tuple(read_number(name, part, whole) for part in parts)
+
+
+def _read_ranges(text: str) -> list[tuple[float, ...] | None] | tuple[float, ...] | None:
+    read = partial(_read_pair, "The pulse range", True)
+    several = len(re.findall(r"\d+", text)) > 2
+    return [read(part) for part in re.split("[,;]", text) if part.strip()] if several else read(text)
 
 
 def _read_pulses(text: str) -> tuple[int, ...]:
