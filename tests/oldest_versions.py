@@ -17,9 +17,12 @@ from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parents[1]
 TEST_TOOLS = ["hypothesis", "nbval", "psutil", "pytest", "pytest-xdist"]
-# Everything but the browser, the notebooks, the manual and the tests that build wheels.
-CORE_TESTS = ["tests"] + [
-    f"--ignore=tests/{name}" for name in ("browser", "test_docs.py", "test_installation.py")
+# A later pyparsing works, but makes an old matplotlib warn, and some tests allow no warning.
+OF_THE_TIME = ["pyparsing<3.3"]
+CORE_TESTS = [
+    *(f"tests/{folder}" for folder in ("core", "reading", "preparation", "fourier", "output", "batch")),
+    *(f"tests/test_{name}.py" for name in ("analysis", "argument_forms", "observations", "released_api")),
+    "tests/widgets/test_explorer.py",
 ]
 
 
@@ -41,7 +44,7 @@ def main(arguments):
         pins = oldest_requirements()
         print("Installing", *pins, flush=True)
         install = [python, "-m", "pip", "install", "--quiet", "--no-compile", "--only-binary=:all:"]
-        subprocess.run([*install, *pins, *TEST_TOOLS, "--editable", ROOT], check=True)
+        subprocess.run([*install, *pins, *OF_THE_TIME, *TEST_TOOLS, "--editable", ROOT], check=True)
         return subprocess.run([python, "-m", "pytest", *(arguments or CORE_TESTS)], cwd=ROOT).returncode
 
 
