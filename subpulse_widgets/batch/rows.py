@@ -5,8 +5,10 @@ import inspect
 import json
 import math
 import os
+import threading
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import pandas as pd
@@ -39,6 +41,30 @@ _COLUMNS = (
 )
 
 
+class _Warnings:
+    """All threads share one filter, so the first to come sets it and the last to leave takes it back."""
+
+    def __init__(self) -> None:
+        self._lock, self._filter, self._users = threading.Lock(), ExitStack(), 0
+
+    @contextmanager
+    def hidden(self) -> Iterator[None]:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                self._filter.enter_context(warnings.catch_warnings(action="ignore", category=UserWarning))
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._filter.close()
+
+
+_WARNINGS = _Warnings()
+
+
 def check_options(options: Mapping[str, Any]) -> None:
     """Raise for a misspelt name or a setting out of range, before any file is read."""
     known = [*LOAD_OPTIONS, *(field.name for field in dataclasses.fields(Settings))]
@@ -53,7 +79,7 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 def analyse_file(path: str | Sequence[str], options: Mapping[str, Any]) -> Analysis:
     """Analyse a file with any mixture of `load`'s options and `analyse`'s settings."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # The notes say the same.
+    with _WARNINGS.hidden():  # The notes say the same.
         stack = load(path, **{name: value for name, value in options.items() if name in LOAD_OPTIONS})
     return analyse(stack, **{name: value for name, value in options.items() if name not in LOAD_OPTIONS})
 

@@ -5,7 +5,9 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -19,7 +21,7 @@ import pytest
 import xarray as xr
 
 import subpulse_widgets as sw
-from subpulse_widgets.batch import cluster, fingerprints, surveying
+from subpulse_widgets.batch import cluster, fingerprints, rows, surveying
 from subpulse_widgets.batch.cluster import local_client
 from subpulse_widgets.batch.rows import open_row
 from tests.batch.spy import Spy, analysed
@@ -73,7 +75,7 @@ def test_real_observations_with_options_of_their_own(client, shared_data):
     table = sw.survey(files, client, progress=False)
     assert table["p3"][0] == pytest.approx(11, abs=0.3)
     assert (table["pulses"][1], table["direction"][1]) == (901, "earlier")
-    assert "psrconv" in table["error"][2]
+    assert "holds 4 pulses" in table["error"][2]
 
 
 def test_namesakes_keep_their_own_results_analyses_and_figures(survey, tmp_path):
@@ -165,6 +167,8 @@ def test_options_mean_what_they_mean_to_load_and_analyse(survey, tmp_path):
         assert row["p3"] == pytest.approx(11, rel=0.03)
     assert analysed(tmp_path) == ["series.raw"]
     assert open_row(row).settings.flag == (7, 8)
+    bare_mask = np.isin(np.arange(128), [7, 8])
+    assert open_row(survey(series, flag=bare_mask, **given).iloc[0]).settings.flag == (7, 8)
     assert json.loads(survey(series, **given | {"dtype": np.int8})["options"][0])["dtype"] == "|i1"
 
 
@@ -195,6 +199,26 @@ def test_threaded_workers_draw_the_figures_that_one_thread_draws(tmp_path):
         table = sw.survey(files, threads, output=tmp_path / "out", figures=True, progress=False)
     sw.analyse(files[1]).plot(path=tmp_path / "alone.png")
     assert Path(table["figure"][1]).read_bytes() == (tmp_path / "alone.png").read_bytes()
+
+
+def test_files_read_side_by_side_leave_the_warning_filters_as_they_were(monkeypatch):
+    entered, released = ({name: threading.Event() for name in "ab"} for _ in range(2))
+
+    def slow_load(path):
+        entered[path].set()
+        released[path].wait(30)
+        return sw.simulate(MODEL, seed=1)
+
+    monkeypatch.setattr(rows, "load", slow_load)
+    before, running = list(warnings.filters), {}
+    with ThreadPoolExecutor(2) as pool:
+        for name in "ab":
+            running[name] = pool.submit(rows.analyse_file, name, {})
+            entered[name].wait(30)
+        for name in "ab":  # the first to come is the first to leave
+            released[name].set()
+            running[name].result()
+    assert warnings.filters == before
 
 
 def test_a_failure_of_the_machine_is_tried_again(survey, tmp_path):
