@@ -156,6 +156,30 @@ def interference(dice: RandomState) -> Puzzle:
     )
 
 
+def modes(dice: RandomState) -> Puzzle:
+    sense, first, length = _sign(dice), dice.randint(140, 260), dice.randint(90, 150)
+    slow = _model(dice, p3=sense * dice.uniform(11, 17))
+    while True:
+        fast = replace(slow, p3=sense * dice.uniform(3.5, 7))
+        if _gap_to_harmonics(1 / fast.p3, 1 / slow.p3) > 0.012:
+            break
+    stack, changed = _observed(dice, slow, noise=0.25), slice(first, first + length)
+    stack.values[changed] = _observed(dice, fast, noise=0.25).values[changed]
+    where = "Look for the pulse at which the slope of the bands changes, in the close-up."
+    mixed = "That is the other mode. The slow one has the longer P3."
+    return Puzzle(
+        "This pulsar drifts slowly, changes to a fast mode once, and changes back. What is P3 in each mode "
+        "(p3_slow, p3_fast), and which are the first and the last pulse of the fast one (first, last)?",
+        stack,
+        {
+            "p3_slow": _p3(slow.p3, {abs(fast.p3): mixed}),
+            "p3_fast": _p3(fast.p3, {abs(slow.p3): mixed}),
+            "first": Quantity(first, where, 5),
+            "last": Quantity(first + length - 1, where, 5),
+        },
+    )
+
+
 # In rising difficulty, each with its title.
 PUZZLES: dict[str, tuple[str, Callable[[RandomState], Puzzle]]] = {
     "drift": ("Read P3 and P2", drift),
@@ -164,6 +188,7 @@ PUZZLES: dict[str, tuple[str, Callable[[RandomState], Puzzle]]] = {
     "alias": ("Resolve an alias", alias),
     "sparks": ("Count the sparks", sparks),
     "interference": ("Tell interference from drift", interference),
+    "modes": ("Find a change of mode", modes),
 }
 
 

@@ -89,6 +89,19 @@ def interference(stack: xr.DataArray) -> Answers:
     return {"p3": abs(result.drift.p3), "direction": result.drift.direction, "hum_p3": hum_p3}
 
 
+def modes(stack: xr.DataArray) -> Answers:
+    # Each mode has a peak of its own. The observation begins in the slow one.
+    slow = sw.analyse(stack, pulse_range=(0, 127)).drift
+    # The slow mode's time envelope drops while the fast one is on. Half height marks the changes.
+    amplitude = abs(sw.envelopes(stack, slow.p2, slow.p3, width=0.04)["time_envelope"])[20:-20]
+    faded = amplitude["pulse"].values[amplitude.values < float(amplitude.median()) / 2]
+    first, last = int(faded[0]), int(faded[-1])
+    # With the stretch known, the fast mode is measured on its own pulses.
+    fast = sw.analyse(stack, pulse_range=(first, last)).drift
+    # Outside an exercise, sw.analyse(stack).mode_table() and the Modes tab do all of this for you.
+    return {"p3_slow": abs(slow.p3), "p3_fast": abs(fast.p3), "first": first, "last": last}
+
+
 _METHODS: dict[str, Callable[..., Answers]] = {
     "drift": drift,
     "faint": faint,
@@ -96,6 +109,7 @@ _METHODS: dict[str, Callable[..., Answers]] = {
     "alias": alias,
     "sparks": sparks,
     "interference": interference,
+    "modes": modes,
 }
 
 

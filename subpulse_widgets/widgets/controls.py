@@ -211,6 +211,13 @@ class Choice(Control):
         super().__init__(panel, label, tooltip, [self.menu], **{"value": self.menu.value, **rest})
         self._listen(self.menu, self.choose)
 
+    def set_options(self, options: Mapping[str, Any]) -> None:
+        """Offer other options. The value stays if it is among them, and is otherwise the first."""
+        if tuple(options.items()) != tuple(self.menu.options):
+            self._showing = True
+            self.menu.options = tuple(options.items())
+            self.show(self.value if self.value in options.values() else next(iter(options.values())))
+
     def _display(self, value: Any) -> None:
         self.menu.value = value
 

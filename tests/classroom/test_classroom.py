@@ -105,7 +105,7 @@ def test_the_answer_table_is_written_with_names_as_text(answers, tmp_path):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: exercise(0, "Ada"), "1 to 6"),
+        (lambda: exercise(0, "Ada"), "1 to 7"),
         (lambda: exercise("nulls", "Ada"), "recovery"),
         (lambda: exercise(1, " "), "your name"),
         (lambda: exercise(1, "Ada").check(P3=7), "p3"),

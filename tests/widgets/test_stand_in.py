@@ -75,7 +75,7 @@ def test_a_demonstration_follows_its_slider_and_shows_errors(outputs):
 
 
 def test_no_notebook_makes_an_output_widget_which_would_stall_nbconvert():
-    notebooks = list((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+    notebooks = list((Path(__file__).parents[2] / "notebooks").rglob("*.ipynb"))
     cells = [cell for path in notebooks for cell in json.loads(path.read_text("utf-8"))["cells"]]
     code = "".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
     assert "sw.explore" in code and "interact" not in code and "Output" not in code

@@ -50,6 +50,7 @@ class EnvelopesPanel(Panel):
         self.p2 = LinePlot(self, "longitude (deg)", "P2 (deg)", x=pairs.longitude_amplitude.x, **low)
         self.p3 = LinePlot(self, "pulse number", "P3 (periods)", x=pairs.time_amplitude.x, **low)
         self.remarks = Sentences()
+        self._known: tuple[Any, xr.Dataset | None] = (None, None)
         return [
             row(self.filter, self.width, self.bias, self.steady, self.truth),
             columns(column(*pairs.plots[:2], self.p2), column(*pairs.plots[2:], self.p3)),
@@ -57,7 +58,7 @@ class EnvelopesPanel(Panel):
         ]
 
     def draw(self, analysis: Analysis) -> None:
-        envelopes, known = analysis.envelopes, truth_of(analysis)
+        envelopes, known = analysis.envelopes, self._truth_of(analysis)
         truth = known if self.truth.value else None
         longitude = envelopes["longitude"]
         extras = [Curve(longitude, envelopes["profile"], colour=GREY, label="profile")]
@@ -75,6 +76,12 @@ class EnvelopesPanel(Panel):
             f"The product of the two envelopes holds {envelopes.attrs['explained']:.0%} of the power that "
             "the filter passes, noise included. Dashed grey: the peak's own P2 and P3."
         )
+
+    def _truth_of(self, analysis: Analysis) -> xr.Dataset | None:
+        """The truth depends on the peak and not on the filter, so a drag of the width can keep it."""
+        if self._known[0] is not analysis.drift:
+            self._known = analysis.drift, truth_of(analysis)
+        return self._known[1]
 
 
 def _period(local: xr.Dataset, name: str, nominal: float) -> tuple[Curve, Rule]:
