@@ -26,6 +26,9 @@ EXIT_CODES = (
 OPTIONS: dict[str, dict[str, Any]] = {
     "bin_width": {"type": float, "metavar": "DEG", "help": "width of a longitude bin"},
     "period": {"type": float, "metavar": "SECONDS", "help": "rotation period"},
+    "dm": {"type": float, "metavar": "PC/CM3", "help": "dispersion measure"},
+    "rm": {"type": float, "metavar": "RAD/M2", "help": "rotation measure"},
+    "par": {"metavar": "FILE", "help": "a .par file, for the period, DM and RM"},
     "transpose": {"action": "store_true", "help": "the file has one column a pulse"},
     "on_pulse": {"type": float, "nargs": 2, "metavar": ("FROM", "TO"), "help": "window, in degrees"},
     "pulse_range": {"type": int, "nargs": 2, "metavar": ("FIRST", "LAST"), "help": "pulses to use"},
@@ -45,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options |= dict(command.set)
         try:
             check_options(options)
-            command.check(command)
+            command.check(command, [os.path.expanduser(str(options["par"]))] if options.get("par") else [])
         except ValueError as error:
             command.parser.error(str(error))
         if command.json and command.csv == "-":
@@ -157,7 +160,7 @@ def _complain(message: str) -> None:
     _print(f"{PROGRAM}: {message}" + (f" (Here: {', '.join(flags)}.)" if flags else ""), sys.stderr)
 
 
-def _check_analyse(command: argparse.Namespace) -> None:
+def _check_analyse(command: argparse.Namespace, par: list[str]) -> None:
     """Refuse any output that is an input before the work begins, and before any other is written."""
     from ..core.inputs import refuse_overwriting
     from ..reading.loading import find_files
@@ -172,10 +175,10 @@ def _check_analyse(command: argparse.Namespace) -> None:
 
         targets.append(not is_saved_analysis(command.save) and command.save)
     for target in filter(None, targets):
-        refuse_overwriting(target, inputs)
+        refuse_overwriting(target, [*inputs, *par])
 
 
-def _check_survey(command: argparse.Namespace) -> None:
+def _check_survey(command: argparse.Namespace, par: list[str]) -> None:
     from ..output.export import refuse_table_over
     from .listing import expand
     from .surveying import TABLE_NAME
@@ -187,6 +190,7 @@ def _check_survey(command: argparse.Namespace) -> None:
         command.output and os.path.join(command.output, TABLE_NAME),
     ]
     for target in filter(None, targets):
+        refuse_table_over(target, par)
         refuse_table_over(target, (file for entry in command.files for file in expand(entry, command.output)))
 
 

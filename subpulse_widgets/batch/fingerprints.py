@@ -27,11 +27,13 @@ CODE = code_digest(Path(__file__).parents[1])
 
 def fingerprint(path: str, options: str) -> str | None:
     """Equal for two runs only if they give the same row. None if the file cannot be read."""
+    chosen = json.loads(options)
+    par = [Path(str(chosen.pop("par")))] if chosen.get("par") else []
     try:
-        files = [_describe(file) for file in with_partners(path) if os.path.isfile(file)]
+        files = [_describe(file) for file in [*with_partners(path), *par] if os.path.isfile(file)]
     except OSError:
         return None
-    return json.dumps([CODE, options, files]) if os.path.isfile(path) else None
+    return json.dumps([CODE, chosen, len(par), files]) if os.path.isfile(path) else None
 
 
 def _describe(file: Path) -> tuple[str, int, int, str]:

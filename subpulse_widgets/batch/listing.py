@@ -46,8 +46,8 @@ def expand(entry: PathName, output: str | None) -> list[str]:
 
 
 def _is_observation(file: Path, output: str | None) -> bool:
-    """Not so the header of a PRESTO series, or what a survey wrote."""
-    if file.suffix == ".inf" and len(with_partners(file)) > 1:
+    """Not so an ephemeris, the header of a PRESTO series, or what a survey wrote."""
+    if file.suffix == ".par" or (file.suffix == ".inf" and len(with_partners(file)) > 1):
         return False
     return not (is_result_table(file) or (output is not None and is_product(file, output)))
 
@@ -60,6 +60,8 @@ def _as_json(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _json_value(name: str, value: Any) -> Any:
+    if name == "par" and isinstance(value, str | os.PathLike):
+        return os.path.abspath(os.path.expanduser(value))  # workers may run in another folder
     if value is None or isinstance(value, str | int | float):
         return value
     if name == "dtype":

@@ -15,7 +15,7 @@ _Callable = TypeVar("_Callable", bound=Callable[..., object])
 
 _ANGLES = "alpha beta bin_width fiducial first_longitude longitude on_pulse p2 phase position_angle smoothing"
 # An argument's name has one meaning throughout the package, and so one unit. The others are pure numbers.
-_UNITS = dict.fromkeys([*_ANGLES.split(), "window_width"], "deg") | {
+_UNITS = dict.fromkeys([*_ANGLES.split(), "mode_offset", "phase_step", "window_width"], "deg") | {
     "period": "s",
     "sample_time": "s",
     "band": "MHz",

@@ -9,7 +9,8 @@ DELAY = 2.0  # seconds
 class Progress:
     """Progress through a number of files. A quick read makes no bar, and so no notebook widget."""
 
-    def __init__(self, files: int, wanted: bool) -> None:
+    def __init__(self, files: int, wanted: bool, doing: str = "Reading") -> None:
+        self._doing = doing
         self._files = files
         self._done = 0
         self._due = time.monotonic() + DELAY if wanted else float("inf")
@@ -22,7 +23,7 @@ class Progress:
         elif time.monotonic() >= self._due and done < self._files:
             from tqdm.auto import tqdm
 
-            style = "Reading {percentage:3.0f}%|{bar}| {remaining} left"
+            style = self._doing + " {percentage:3.0f}%|{bar}| {remaining} left"
             self._bar = tqdm(total=self._files, initial=done, leave=False, bar_format=style)
 
     def next_file(self) -> None:

@@ -221,6 +221,16 @@ def test_files_read_side_by_side_leave_the_warning_filters_as_they_were(monkeypa
     assert warnings.filters == before
 
 
+def test_an_ephemeris_is_an_input_but_no_observation(survey, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_drifter(tmp_path / "data" / "obs.npy")
+    for text in ("P0 0.5\n", None, "P0 0.75\n"):
+        if text:
+            Path("data/psr.par").write_text(text)
+        assert list(survey("data", par=Path("data/psr.par"), output="out")["kind"]) == ["drift"]
+    assert analysed(tmp_path / "data") == ["obs.npy"] * 2
+
+
 def test_a_failure_of_the_machine_is_tried_again(survey, tmp_path):
     greedy = write_drifter(tmp_path / "greedy.npy")
     for _ in range(2):

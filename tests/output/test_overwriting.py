@@ -123,6 +123,7 @@ def test_a_false_name_gets_a_warning(capsys):
         "analyse a.png b.csv --csv sub/up/b.csv",
         "analyse series.dat --period 0.64 --csv series.inf",
         "survey . --csv b.csv",
+        "survey a.png --par b.csv --csv b.csv",
         "survey *.png --csv ~/soft.png",
         "survey . --csv series.inf",
         "survey sub/up --csv b.csv --output new",
