@@ -5,6 +5,7 @@ from .analysis import Analysis as Analysis
 from .analysis import analyse as analyse
 from .analysis import open_analysis as open_analysis
 from .batch import survey as survey
+from .carousel.cube_simulator import simulate_cube as simulate_cube
 from .carousel.simulator import Carousel as Carousel
 from .carousel.simulator import simulate as simulate
 from .core.errors import DataError as DataError
@@ -16,8 +17,10 @@ from .fourier.spectra import hrfs as hrfs
 from .fourier.spectra import lrfs as lrfs
 from .fourier.spectra import trfs as trfs
 from .fourier.spectra import twodfs as twodfs
+from .pipeline.resolved import resolve as resolve
 from .pipeline.settings import Settings as Settings
 from .reading.examples import example as example
 from .reading.loading import load as load
+from .reading.loading import load_cube as load_cube
 from .reading.timeseries import fold as fold
 from .widgets.opening import explore as explore

@@ -39,6 +39,7 @@ FORMS = {
 
 # For each name: what to call, given the data; the arguments that stay; and the numbers, whose form changes.
 CALLS = {
+    "chi2_threshold": lambda d: (carousel.chi2_threshold, [], dict(sigmas=3, dof=4)),
     "pulse_stack": lambda d: (
         sw.pulse_stack,
         [d.stack.values],

@@ -116,7 +116,17 @@ def test_an_installed_copy_runs_the_same_analysis(origin, source, in_checkout, t
 
 
 def test_a_plain_analysis_imports_nothing_heavy(in_checkout):
-    heavy = {"bqplot", "ipywidgets", "matplotlib", "astropy", "dask", "distributed"}
+    heavy = {
+        "scipy.signal",
+        "scipy.stats",
+        "scipy.optimize",
+        "bqplot",
+        "ipywidgets",
+        "matplotlib",
+        "astropy",
+        "dask",
+        "distributed",
+    }
     assert "subpulse_widgets.analysis" in in_checkout["modules"]
     assert not heavy & set(in_checkout["modules"])
 

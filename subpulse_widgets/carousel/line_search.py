@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import optimize, special
+from scipy import special
 
+from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, positive_number
 from ..core.numerics import parabola_peak
 
@@ -17,6 +18,7 @@ FEWEST_CYCLES = _GUARD_BINS + _FEWEST_FLOOR_BINS + 1
 _TINY = 1e-300
 
 
+@plain_arguments
 def chi2_threshold(sigmas: float, dof: float) -> float:
     """The power, over the mean noise, that one bin exceeds as rarely as a Gaussian exceeds `sigmas`."""
     chance = special.ndtr(-finite_number("sigmas", sigmas))
@@ -78,6 +80,8 @@ def chance_needed(threshold: float, bins: float) -> float:
     """The single-trial probability whose `false_alarm` is `threshold`."""
     if false_alarm(1.0, max(bins, 1)) <= threshold:
         return 1.0
+    from scipy import optimize
+
     lowest = math.log(_TINY)
     return math.exp(optimize.brentq(lambda x: false_alarm(math.exp(x), max(bins, 1)) - threshold, lowest, 0))
 

@@ -6,6 +6,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 _OVERSAMPLING = 16  # a parabola then places a line to 1e-4 of a Fourier bin
+_SMALL_MATRIX = 128  # up to this size, finding every eigenvector is quicker than importing SciPy's solver
 
 
 def runs_of(mask: NDArray[np.bool_]) -> list[slice]:
@@ -51,13 +52,15 @@ def peak_frequency(series: NDArray[np.complexfloating]) -> float:
 
 def leading_row(matrix: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
     """The unit row of which the matrix's rows are most nearly multiples: its leading singular vector."""
-    from scipy.linalg import eigh
-
     if len(matrix) < matrix.shape[1]:  # the Gram matrix of the shorter side is the smaller
         return unit_vector(leading_row(matrix.T).conj() @ matrix)
     parts = np.ascontiguousarray(matrix).view(matrix.real.dtype)
     products = parts.T @ parts  # real and symmetric, which takes half the time
     gram = products[::2, ::2] + products[1::2, 1::2] + 1j * (products[1::2, ::2] - products[::2, 1::2])
+    if len(gram) <= _SMALL_MATRIX:
+        return unit_vector(np.linalg.eigh(gram)[1][:, -1])
+    from scipy.linalg import eigh
+
     return unit_vector(eigh(gram, subset_by_index=[len(gram) - 1] * 2)[1][:, 0])
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .arguments import in_unit, plain_arguments
 from .checks import finite_number, positive_number
+from .cube import is_cube, stack_values, total_intensity
 from .errors import DataError
 
 DIMS = ("pulse", "longitude")
@@ -29,7 +30,8 @@ def pulse_stack(
     each row is taken as a whole turn, and the attribute `longitude_assumed` says so. Integers
     become floats and masked values NaN; otherwise the values stay as they are.
     """
-    intensity = _as_floats(values)
+    rows, notes = stack_values(values)
+    intensity = _as_floats(rows)
     pulses, bins = intensity.shape
     attrs: dict[str, Any] = {"longitude_assumed": int(bin_width is None)}
     step = 360 / bins if bin_width is None else positive_number("bin_width", bin_width)
@@ -47,13 +49,14 @@ def pulse_stack(
         "pulse": ("pulse", np.arange(pulses), {"long_name": "pulse number"}),
         "longitude": ("longitude", longitude, {"long_name": "pulse longitude", "units": "deg"}),
     }
-    return xr.DataArray(intensity, dims=DIMS, coords=coords, name="intensity", attrs=attrs)
+    return with_notes(xr.DataArray(intensity, dims=DIMS, coords=coords, name="intensity", attrs=attrs), notes)
 
 
 def as_stack(stack: xr.DataArray | ArrayLike) -> xr.DataArray:
     """Check a labelled stack and order its axes; label a bare array as whole turns."""
     if not isinstance(stack, xr.DataArray):
         return pulse_stack(stack)
+    stack = total_intensity(stack) if is_cube(stack) else stack
     if set(stack.dims) != set(DIMS):
         raise DataError(f"A stack has the dimensions {DIMS}, not {stack.dims}. Build one with pulse_stack().")
     if "longitude" not in stack.coords:
@@ -117,7 +120,7 @@ def _in_degrees(longitude: xr.Variable, unit: str) -> xr.Variable:
     return xr.Variable("longitude", degrees, {**longitude.attrs, "units": "deg"})
 
 
-def _as_floats(values: ArrayLike) -> NDArray[np.floating]:
+def _as_floats(values: object) -> NDArray[np.floating]:
     """A 2-D array of native float32 or float64, copied only where it must be."""
     try:
         array = np.asanyarray(values)

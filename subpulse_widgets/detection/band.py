@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.signal.windows import tukey
 
-from .plane import SearchPlane, white_level
+from .plane import SearchPlane, soft_edges, white_level
 
 
 @dataclass(frozen=True)
@@ -17,7 +16,7 @@ class Band:
 
     `core` is the span of the cell that found it, and nearly all its power lies within `reach` of
     the centre. `floor` is the mean power beside it, `excess` its power above that summed over
-    Fourier bins, and `fwhm` its width in cycles per period.
+    Fourier bins, and `fwhm` its width in cycles per period. `continuum` is its column's, at every sample.
     """
 
     column: int
@@ -27,6 +26,12 @@ class Band:
     floor: float
     excess: float
     fwhm: float
+    continuum: NDArray[np.float64]
+
+    @property
+    def extent(self) -> range:
+        """The samples that it fills, without their sign."""
+        return range(max(0, abs(self.centre) - self.reach), abs(self.centre) + self.reach + 1)
 
     def offsets(self, reach: int) -> NDArray[np.int64]:
         """Signed samples a whole bin apart, and so independent, within `reach` of the centre."""
@@ -34,16 +39,23 @@ class Band:
 
 
 def measure_band(
-    plane: SearchPlane, column: int, centre: int, core: int, earlier: Sequence[Band] = ()
+    plane: SearchPlane,
+    column: int,
+    centre: int,
+    core: int,
+    continuum: NDArray[np.float64],
+    earlier: Sequence[Band] = (),
 ) -> Band:
     """Widen a band round a peak until it holds the feature, but not into an `earlier` band."""
-    level = float(plane.level[column])
+    level = float(continuum[centre])
     # Levels are read from a spectrum tapered in time, in which bright lines do not leak far.
-    taper = tukey(plane.pulses + 2, 0.4)[1:-1].astype(np.float32)
+    taper = soft_edges(plane.pulses, 0.2).astype(np.float32)
     tapered = np.abs(fft.fft(plane.series[column] * taper, plane.samples)) ** 2 / np.mean(taper**2)
+    flatten = level / continuum
+    tapered, power = tapered * flatten, plane.power[column] * flatten
 
     def within(reach: int) -> NDArray[np.floating]:
-        return np.take(plane.power[column], np.arange(centre - reach, centre + reach + 1), mode="wrap")
+        return np.take(power, np.arange(centre - reach, centre + reach + 1), mode="wrap")
 
     def excess(reach: int, floor: float) -> float:
         return float(np.sum(within(reach) - floor, dtype=np.float64)) / 2
@@ -67,7 +79,7 @@ def measure_band(
     floor = typical(samples_beside(plane, centre, reach))
     floor = floor if floor > 1.4 * level else level
     fwhm = _fwhm(within(reach) - min(floor, within(reach).mean() / 2), plane.pulses)
-    return Band(column, centre, core, reach, floor, max(excess(reach, floor), floor), fwhm)
+    return Band(column, centre, core, reach, floor, max(excess(reach, floor), floor), fwhm, continuum)
 
 
 def samples_beside(plane: SearchPlane, centre: int, reach: int) -> NDArray[np.int64]:

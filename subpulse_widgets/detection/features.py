@@ -1,15 +1,21 @@
 """The features of one longitude window: found, tested and measured."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from ..core.numerics import climb, maxima, wrap_frequency
 from ..core.stack import bin_width_of
 from ..fourier.fluctuations import Fluctuations
+from ..preparation.selection import FEW_PULSES
+from ..preparation.window import NO_PROFILE
+from .artefacts import Artefacts
 from .asymmetry import symmetry_chance
 from .band import Band, measure_band
 from .cells import CellSearch
@@ -21,9 +27,25 @@ from .rate import measure_rate
 from .spacing import measure_spacing
 
 _MOST_FEATURES = 8
+_MOST_PEAKS = 24  # artefacts included
+OPPOSITE_SIGMAS = 3.0  # each of two senses must be this sure
+_MODULATED = 3.0  # standard deviations above the continuum, at a P3 that is already known
+_SURE = 20.0  # a peak of this many times the continuum, over the root of its samples, is no chance
+_SURE_SHARE = 0.7  # of the highest such ratio, if none reaches that
 _DIRECTION_TRIALS = 5  # the peak's nu_l, nu_t and width were all chosen on one side's power
 _NEAR_HALF = 0.45
 _FINEST_USUAL_P2 = 1.0  # degrees
+
+
+class Sense(NamedTuple):
+    """What one window shows at some P3.
+
+    `sigmas` is how surely it drifts earlier, or later if negative, and `power` how much has that direction.
+    """
+
+    modulated: bool
+    sigmas: float
+    power: float
 
 
 class WindowSearch:
@@ -35,59 +57,72 @@ class WindowSearch:
         self.stack, self.fluctuations, self.threshold = stack, fluctuations, threshold
         self.plane = SearchPlane(stack, window, fluctuations.unit)
         self.search = CellSearch(self.plane)
-
-    @cached_property
-    def cells(self) -> NDArray[np.void]:
-        """The candidates for a feature."""
-        return self.search.peaks(self.threshold)
+        self.artefacts = Artefacts(stack, self.plane)
 
     @cached_property
     def features(self) -> tuple[Drift, ...]:
         """Every significant feature, the main one first and then the strongest."""
-        found: list[tuple[Drift, float]] = []
-        bands: list[Band] = []
-        cells, test = self.cells, "false_alarm"
-        while len(bands) < _MOST_FEATURES and (passed := cells[cells[test] < self.threshold]).size:
-            # The cell that passed may lie on the feature's shoulder; the strongest near it is the peak.
-            first = passed[passed["strength"].argmax()]
-            middle = cells["low"] + cells["span"] // 2
-            near = cells[np.abs(middle - first["low"] - first["span"] // 2) <= 2 + first["span"] // 2]
-            cell = near[near["strength"].argmax()]
-            centre = int(cell["low"] + cell["span"] // 2)
-            band, chance = self._strongest_side(centre, int(cell["span"]), bands)
-            apart = np.abs(middle - centre) > band.reach + cells["span"] // 2
-            false_alarm = float(cells[test][~apart].min(initial=first[test]))
-            drift = self._measure(band, false_alarm, chance)
-            if all(abs(abs(drift.nu_t) * self.plane.samples - abs(old.centre)) > old.reach for old in bands):
-                found.append((drift, band.excess))
-            bands.append(band)
-            # A further feature must be a peak of its own, not the skirt of this one.
-            cells, test = cells[apart & (cells != first)], "isolated_false_alarm"
-        return labelled(found, self.plane.pulses)
+        return labelled(self._peaks[0], self.plane.pulses)
 
     @cached_property
     def main(self) -> Drift:
         """The main feature, or else kind "none" at the likeliest peak that is not interference."""
         if self.features and self.features[0].kind != "interference":
             return self.features[0]
-        cells, test, note = self.cells, "false_alarm", ""
-        finest = 360 / self.plane.nu_l[-1]
-        if self.plane.nu_l.size < self.plane.taper.size and finest > _FINEST_USUAL_P2:
-            note = f"No P2 below {finest:.2g} deg was sought; a narrower window reaches finer ones."
+        notes = []
+        finest = 360 / max(self.plane.nu_l[-1], 1e-9)
+        if 1 < self.plane.nu_l.size < self.plane.taper.size and finest > _FINEST_USUAL_P2:
+            notes = [f"No P2 below {finest:.2g} deg was sought; a narrower window reaches finer ones."]
         if self.features:
-            hum = self.features[0]
-            note = f"A feature at P3 = {hum.p3:.3g} is not confined to the pulse, so it is interference."
-            test = "isolated_false_alarm"
-            frequency = (cells["low"] + cells["span"] // 2) / self.plane.samples
-            clear = [
-                np.abs(frequency - abs(f.nu_t)) > 3 * half_width(f, self.plane.pulses) for f in self.features
+            notes = [
+                f"A feature at P3 = {self.features[0].p3:.3g} is not confined to the pulse, so it "
+                "is interference."
             ]
-            cells = cells[np.all(clear, axis=0) & (cells[test] >= self.threshold)]
-            if not cells.size:
-                return replace(self._nothing(hum.nu_t, hum.nu_l, 1.0), note=note)
-        cell = cells[np.lexsort((-cells["strength"] / self.plane.level[cells["column"]], cells[test]))[0]]
+        note, cells = " ".join([*notes, *self.artefacts.notes()]), self._peaks[1]
+        if self.features or note:
+            cells = self.search.tested(cells, self.threshold)
+        cells = cells[cells["false_alarm"] >= self.threshold]
+        if not cells.size:
+            return replace(
+                self._nothing(self.features[0].nu_t if self.features else 0.25, 0.0, 1.0), note=note
+            )
+        cell = cells[np.lexsort((-cells["promise"], cells["false_alarm"]))[0]]
         nu_t = cell["sign"] * (cell["low"] + cell["span"] // 2) / self.plane.samples
-        return replace(self._nothing(nu_t, self.plane.nu_l[cell["column"]], cell[test]), note=note)
+        return replace(self._nothing(nu_t, self.plane.nu_l[cell["column"]], cell["false_alarm"]), note=note)
+
+    @cached_property
+    def _peaks(self) -> tuple[list[tuple[Drift, float]], NDArray[np.void]]:
+        """The features with their powers, and the cells that are left."""
+        found: list[tuple[Drift, float]] = []
+        bands: list[Band] = []
+        taken: list[range] = []
+        left = self.search.candidates()
+        cells = self.search.tested(left, self.threshold)
+        while len(bands) < _MOST_FEATURES and len(taken) < _MOST_PEAKS:
+            if not (passed := cells[cells["false_alarm"] < self.threshold]).size:
+                break
+            cell = passed[passed["strength"].argmax()]
+            centre, span = int(_middle(cell)), int(cell["span"])
+            samples = cell["sign"] * np.array([cell["low"], cell["low"] + span - 1])
+            if self.artefacts.explain(
+                cell["column"], range(samples.min(), samples.max() + 1), cell["level"], bands
+            ):
+                taken.append(range(max(0, centre - span // 2 - 3), centre + span // 2 + 4))
+            else:
+                band, chance = self._strongest_side(cell, bands, taken)
+                false_alarm = float(passed["false_alarm"][_overlap(passed, band.extent)].min())
+                drift = self._measure(band, false_alarm, chance)
+                if all(round(abs(drift.nu_t) * self.plane.samples) not in old.extent for old in bands):
+                    found.append((drift, band.excess))
+                bands.append(band)
+                taken.append(band.extent)
+            left = left[~_overlap(left, taken[-1])]
+            cells = self.search.tested(left, self.threshold, taken)
+        if not taken and self.plane.pulses < FEW_PULSES:
+            found = self._brief_drift()
+        if found and (notes := self.artefacts.notes()):
+            found = [(replace(d, note=" ".join([d.note, *notes]).strip()), power) for d, power in found]
+        return found, left if taken else cells
 
     def at(self, nu_t: float, nu_l: float | None, snap: bool) -> Drift:
         """The feature at a chosen place, or at the maximum nearest it, with all trials still counted."""
@@ -102,13 +137,13 @@ class WindowSearch:
             column = climb(np.append(power.max(axis=1), -1), column)
             sample = int(samples[power[column].argmax()])
             sample += plane.samples * int(abs(sample) > plane.pulses) * (-1 if sample > 0 else 1)
-        cells = self.search.around(column, sample)
+        cells = self.search.tested(self.search.around(column, sample), self.threshold)
         cell = cells[np.lexsort((-cells["strength"], cells["false_alarm"] >= self.threshold))[0]]
         chance = float(cells["false_alarm"].min())
         if chance >= self.threshold:
             drift = self._nothing(sample / plane.samples, plane.nu_l[column], chance)
         else:
-            band = measure_band(plane, column, sample, int(cell["span"]))
+            band = self._band(column, sample, int(cell["span"]))
             drift = self._measure(band, chance, self._direction_chance(band))
         if drift.kind == "interference":
             drift = replace(self._nothing(drift.nu_t, drift.nu_l, 1.0), note=drift.describe())
@@ -124,21 +159,65 @@ class WindowSearch:
             drift, nu_t=nu_t, nu_l=nu_l, p2=p2, p3=float(p3), p2_err=np.nan, p3_err=np.nan, note=note
         )
 
-    def _strongest_side(self, centre: int, span: int, taken: list[Band]) -> tuple[Band, float]:
-        """The band's strongest peak along nu_l that has a direction, or else its strongest."""
+    def sense_at(self, feature: Drift) -> Sense:
+        """What this window shows at the P3 of a feature that was found elsewhere."""
         plane = self.plane
-        columns, low = np.arange(plane.nu_l.size), centre - span // 2
-        later, earlier = (plane.band_mean(columns, sign, low, low + span) - plane.level for sign in (-1, 1))
+        span = min(
+            self.search.spans,
+            key=lambda span: abs(span - 4 * plane.pulses * half_width(feature, plane.pulses) + 2),
+        )
+        centre = int(np.clip(round(abs(feature.nu_t) * plane.samples), span // 2 + 1, plane.pulses))
+        low = centre - span // 2
+        level = self.search.levels(low, span, ())
+        later, earlier = (plane.band_mean(sign, low, span) for sign in (-1, 1))
+        modulated = bool(np.max((later + earlier) / 2 / level) > 1 + _MODULATED / np.sqrt(max(1, span / 2)))
+        column = int(np.abs(earlier - later).argmax())
+        if not column:
+            return Sense(modulated, 0.0, 0.0)
+        sign = 1 if earlier[column] > later[column] else -1
+        band = self._band(column, sign * centre, span)
+        sigmas = -ndtri(min(0.5, max(symmetry_chance(plane, band), 1e-300)))
+        return Sense(modulated, sign * float(sigmas), float(abs(earlier - later)[column]))
+
+    def _brief_drift(self) -> list[tuple[Drift, float]]:
+        for cell in self.search.brief_drift():
+            if cell["false_alarm"] < self.threshold:
+                band = self._band(int(cell["column"]), int(cell["sign"] * cell["low"]), 1)
+                drift = self._measure(band, float(cell["false_alarm"]), self._direction_chance(band))
+                note = "There are under four cycles, so P3 is the time between bands, not a proven period."
+                if drift.kind == "drift":
+                    return [(replace(drift, note=f"{note} {drift.note}".strip()), band.excess)]
+        return []
+
+    def _band(
+        self, column: int, centre: int, span: int, earlier: Sequence[Band] = (), taken: Sequence[range] = ()
+    ) -> Band:
+        continuum = self.search.under(column, max(1, abs(centre) - span // 2), span, taken)
+        return measure_band(self.plane, column, centre, span, continuum, earlier)
+
+    def _strongest_side(
+        self, cell: np.void, earlier_bands: list[Band], taken: list[range]
+    ) -> tuple[Band, float]:
+        """The band's strongest peak along nu_l that has a direction, or else its strongest."""
+        plane, centre, span = self.plane, int(_middle(cell)), int(cell["span"])
+        columns = np.arange(plane.nu_l.size)
+        level = self.search.levels(int(cell["low"]), span, taken)
+        later, earlier = (plane.band_mean(sign, cell["low"], span) - level for sign in (-1, 1))
         excess = np.concatenate([later[:0:-1], earlier])
         signed = np.concatenate([-columns[:0:-1], columns])
-        best = int(excess.argmax())
-        clear = excess > np.maximum(0.15 * excess[best], 20 / np.sqrt(span) * plane.level[np.abs(signed)])
+        # A column that is too red to be sure of cannot hold the peak.
+        sure = excess / level[np.abs(signed)]
+        best = int(
+            np.where(
+                sure >= min(_SURE_SHARE * sure.max(), sure.max(), _SURE / np.sqrt(span)), excess, -np.inf
+            ).argmax()
+        )
+        clear = excess > np.maximum(0.15 * excess[best], _SURE / np.sqrt(span) * level[np.abs(signed)])
         peaks = [best, *(index for index in maxima(excess) if clear[index] and index != best)][:4]
         tried = []
         for index in peaks:
-            band = measure_band(
-                plane, abs(int(signed[index])), centre if signed[index] >= 0 else -centre, span, taken
-            )
+            side = centre if signed[index] >= 0 else -centre
+            band = self._band(abs(int(signed[index])), side, span, earlier_bands, taken)
             tried.append((band, min(1.0, len(peaks) * self._direction_chance(band))))
             if tried[-1][1] < self.threshold:
                 return tried[-1]
@@ -146,6 +225,8 @@ class WindowSearch:
 
     def _direction_chance(self, band: Band) -> float:
         """Only the stronger side can have a direction. Column zero has no sine, so the next is tested."""
+        if self.plane.nu_l.size == 1:
+            return 1.0
         band = replace(band, column=max(1, band.column))
         samples = band.offsets(band.core // 2)
         power = self.plane.power[band.column]
@@ -154,8 +235,12 @@ class WindowSearch:
         return min(1.0, _DIRECTION_TRIALS * symmetry_chance(self.plane, band))
 
     def _measure(self, band: Band, false_alarm: float, direction_chance: float) -> Drift:
-        nu_t, nu_t_err = measure_rate(self.plane, band)
-        nu_l, nu_l_err, fringed = measure_spacing(self.fluctuations, self.plane, band)
+        nu_t, nu_t_err = measure_rate(self.plane, band, partial(self.search.levels, taken=()))
+        nu_l, nu_l_err, fringed = (
+            (0.0, 1.0, False)
+            if self.plane.unresolved
+            else measure_spacing(self.fluctuations, self.plane, band)
+        )
         # A pulse that slides along the rows carries its sub-pulses with it.
         about = self.stack.attrs
         left = np.hypot(about.get("slide", 0) - about.get("creep_removed", 0), about.get("slide_err", 0))
@@ -203,9 +288,18 @@ class WindowSearch:
         start = float(self.stack["longitude"].values[self.plane.window.start])
         return Drift(
             kind="none",
+            caveat="no pulsar" if self.stack.attrs.get("window_origin") == NO_PROFILE else "",
             nu_t=float(wrap_frequency(nu_t)),
             nu_l=float(nu_l),
             false_alarm=float(false_alarm),
             window_from=start,
             window_to=start + (self.plane.taper.size - 1) * bin_width_of(self.stack),
         )
+
+
+def _middle(cells: NDArray[np.void] | np.void) -> NDArray[np.int64]:
+    return cells["low"] + cells["span"] // 2
+
+
+def _overlap(cells: NDArray[np.void], samples: range) -> NDArray[np.bool_]:
+    return (cells["low"] < samples.stop) & (cells["low"] + cells["span"] > samples.start)

@@ -2,51 +2,68 @@
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import fdtrc
 
 from ..core.numerics import runs_of
 from ..core.stack import bin_width_of
-from ..preparation.window import MIN_WINDOW_BINS, NO_PROFILE
+from ..preparation.window import MIN_WINDOW_BINS, NO_PROFILE, WIDE_ROW_DEG
 from .band import Band
 from .plane import SearchPlane, project, white_level
 
 _MOST_STRETCHES = 6
+_LONG_STACK = 2**15  # pulses; beyond this one stretch tells, and more would slow each click in the explorer
 _CHANCE = 0.003
-_POWER_SHARE = 0.2
-_WIDE_ROW_DEG = 80  # a narrower row with no profile may have been cut from within the pulse
+_POWER_SHARE = 0.2  # of the feature's power; interference that wanders is never as sharp in a short stretch
+_SHARE_IN_A_WIDE_PULSE = 0.75  # where the pulse fills most of the row, its faintest part is modulated too
+_CONFINED = 3.0  # times the median stretch's power, in the stretch that holds a pulsar with no profile
 
 
 def is_interference(stack: xr.DataArray, plane: SearchPlane, band: Band) -> bool:
     """Whether a fair share of the feature's power is found off pulse, at the same nu_l and nu_t.
 
-    On wide rows with no profile at all, whether it is found in every quarter of them.
+    On wide rows with no profile at all, whether it fails to keep to one part of them.
     """
-    bins = stack.sizes["longitude"]
-    no_profile = stack.attrs.get("window_origin") == NO_PROFILE and bins * bin_width_of(stack) > _WIDE_ROW_DEG
-    if no_profile:
-        stretches = _pieces([slice(0, bins)], bins // 4)
-    else:
-        stretches = _pieces(runs_of(stack["off_pulse"].values), plane.taper.size)
-    if not stretches:
-        return False
-
+    bins, off = stack.sizes["longitude"], stack["off_pulse"].values
     samples = band.offsets(band.core // 2)
+    on_pulse = np.take(plane.power[band.column], samples, mode="wrap").mean() - band.continuum[band.centre]
+    if stack.attrs.get("window_origin") == NO_PROFILE:
+        if bins * bin_width_of(stack) <= WIDE_ROW_DEG or bins < 4 * MIN_WINDOW_BINS:
+            return False
+        quarters = [slice(start, start + bins // 4) for start in np.arange(7) * bins // 8]
+        ratios, heights = _seen_in(quarters, stack, plane, band)
+        confined = heights.max() > _CONFINED * np.median(heights)
+        return not (confined and ratios.max() - 1 > on_pulse / band.continuum[band.centre])
+    if not (stretches := _pieces(runs_of(off), plane.taper.size)):
+        return False
+    stretches = stretches if plane.pulses <= _LONG_STACK else [stretches[len(stretches) // 2]]
+    ratios, heights = _seen_in(stretches, stack, plane, band)
+    chance = fdtrc(2 * samples.size * len(ratios), 0.7 * plane.pulses * len(ratios), np.mean(ratios))
+    narrow = stack["on_pulse"].values.sum() < off.sum() or stack.attrs.get("window_origin") == "as given"
+    share = _POWER_SHARE if narrow else _SHARE_IN_A_WIDE_PULSE
+    return bool(chance < _CHANCE and np.median(heights) > share * on_pulse / plane.taper.sum() ** 2)
+
+
+def _seen_in(
+    stretches: list[slice], stack: xr.DataArray, plane: SearchPlane, band: Band
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """In each stretch of longitude, the band's power over the noise, and its excess for one bin."""
     step = plane.nu_l[band.column] * (plane.longitude[1] - plane.longitude[0])
-    ratios, heights = [], []
-    for stretch in stretches:
+    ratios, heights = np.empty((2, len(stretches)))
+    for index, stretch in enumerate(stretches):
         length = stretch.stop - stretch.start
         series = project(stack.values[:, stretch], np.exp(-1j * step * np.arange(length))[None] / plane.unit)[
             0
         ]
-        power = np.abs(fft.fft(series - series.mean(), plane.samples)) ** 2
-        level, in_band = white_level(power[2::2]), np.take(power, samples, mode="wrap").mean()
-        ratios.append(in_band / level)
-        heights.append((in_band - level) / length**2)
-    on_pulse = np.take(plane.power[band.column], samples, mode="wrap").mean() - plane.level[band.column]
-    height = min(heights) if no_profile else np.median(heights)
-    chance = fdtrc(2 * samples.size * len(ratios), 0.7 * plane.pulses * len(ratios), np.mean(ratios))
-    return bool(chance < _CHANCE and height > _POWER_SHARE * on_pulse / plane.taper.sum() ** 2)
+        series *= plane.factors
+        power = (
+            np.abs(fft.fft(series - plane.weights * series.sum() / plane.weights.sum(), plane.samples)) ** 2
+        )
+        level = white_level(power[2::2])
+        in_band = np.take(power, band.offsets(band.core // 2), mode="wrap").mean()
+        ratios[index], heights[index] = in_band / level, (in_band - level) / length**2
+    return ratios, heights
 
 
 def _pieces(runs: list[slice], length: int) -> list[slice]:

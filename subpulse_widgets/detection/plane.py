@@ -4,89 +4,87 @@ A column is one nu_l. A sample is one nu_t, in steps of half a Fourier bin; a ne
 negative frequency.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import fft
-from scipy.signal.windows import tukey
 
-from ..core.stack import bin_width_of, flagged_pulses
-from ..preparation.window import on_pulse_slice, smooth_profile
+from ..core.stack import bin_width_of
+from ..preparation.weights import pulse_weights, search_weights
+from ..preparation.window import is_unresolved, on_pulse_slice, smooth_profile
 
 _MOST_COLUMNS = 256  # 128 sub-pulses across the window
 _LONG_STACK = 2048  # pulses; beyond this half as many columns, to bound time and memory
 _CLIP_QUANTILE = 0.9
-_SAMPLES_AT_ONCE = 2**17
+_SAMPLED_PULSES = 1024  # enough for a median or a quantile
+_SAMPLES_AT_ONCE = 2**17  # few enough to stay in the processor's cache
+_LEAST_TAPER = 0.03  # of the profile's peak, so that a faint part that drifts is still seen
 
 
 class SearchPlane:
-    """Power over (column, sample) for one window of a prepared stack, in units of the data's range."""
+    """Power over (column, sample) for one window of a prepared stack, in units of the data's range.
 
-    def __init__(self, stack: xr.DataArray, window: slice, unit: float) -> None:
+    The columns are `nu_l`, or else twice as many as the window resolves. A pulse too narrow for its shape to
+    be trusted has only the column of its energy.
+    """
+
+    def __init__(
+        self, stack: xr.DataArray, window: slice, unit: float, nu_l: NDArray[np.float64] | None = None
+    ) -> None:
         self.window, self.unit = window, unit
         self.first_bin = window.start - on_pulse_slice(stack).start
-        self.good = ~flagged_pulses(stack)
+        self.weights = pulse_weights(stack)
+        self.good = self.weights > 0
         self.pulses = self.good.size
         self.samples = 2 * self.pulses
         bins = window.stop - window.start
-        self.taper = _taper(stack, window)
+        self.unresolved = is_unresolved(stack)
+        self.taper = np.ones(bins) if self.unresolved else _taper(stack, window)
         self.longitude = np.radians(bin_width_of(stack)) * (np.arange(bins) - (bins - 1) / 2)
-        columns = min(bins, _MOST_COLUMNS if self.pulses <= _LONG_STACK else _MOST_COLUMNS // 2)
-        self.nu_l = 180 / (bins * bin_width_of(stack)) * np.arange(columns)
-        templates = self.taper / unit * np.exp(-1j * np.outer(self.nu_l, self.longitude))
+        self.nu_l = search_columns(stack, window) if nu_l is None else nu_l
+        templates = np.exp(-1j * np.outer(self.nu_l, self.longitude)) * (self.taper / unit)
         self.series = project(stack.values[:, window], templates)
         self.power = np.empty((self.nu_l.size, self.samples), dtype=np.float32)
-        self._running_power = np.zeros((self.nu_l.size, self.samples + 1))
-        for part in self.column_groups():
-            _clip(self.series[part], self.good)
-            self.power[part] = np.abs(fft.fft(self.series[part], self.samples)) ** 2
-            np.cumsum(self.power[part], axis=1, dtype=np.float64, out=self._running_power[part, 1:])
-        self.level = white_level(self.power[:, 2::2])
-
-    def column_groups(self) -> list[slice]:
-        """The columns, few enough at a time to stay in the processor's cache."""
+        self.factors = search_weights(stack).astype(np.float32)
         count = max(1, _SAMPLES_AT_ONCE // self.samples)
-        return [slice(start, start + count) for start in range(0, self.nu_l.size, count)]
+        for part in (slice(start, start + count) for start in range(0, self.nu_l.size, count)):
+            _weigh_and_clip(self.series[part], self.factors, self.weights.astype(np.float32))
+            spectra = fft.fft(self.series[part], self.samples)
+            np.square(np.abs(spectra, out=self.power[part]), out=self.power[part])
 
-    def band_sums(self, columns: slice, sign: int, lows: range, span: int) -> NDArray[np.floating]:
-        """Power summed over `span` samples from each of sign * lows, as (column, low)."""
-        running = self._running_power[columns]
-        running = running if sign > 0 else running[:, ::-1]
-        first, stop = (lows.start, lows.stop) if sign > 0 else (lows.start - 1, lows.stop - 1)
-        return sign * (
-            running[:, first + span : stop + span : lows.step] - running[:, first : stop : lows.step]
+    def band_mean(self, sign: int, low: int, span: int) -> NDArray[np.float64]:
+        """Each column's mean power over `span` samples from sign * low outwards."""
+        return np.take(self.power, sign * np.arange(low, low + span), axis=1, mode="wrap").mean(
+            axis=1, dtype=float
         )
 
-    def band_mean(
-        self, column: ArrayLike, sign: ArrayLike, low: ArrayLike, high: ArrayLike
-    ) -> NDArray[np.float64]:
-        """Mean power over the samples sign * low up to, but not including, sign * high."""
-        low, high, column = np.asarray(low), np.asarray(high), np.asarray(column)
-        start = np.where(np.asarray(sign) > 0, low, self.samples + 1 - high)
-        total = self._running_power[column, start + high - low] - self._running_power[column, start]
-        return np.maximum(total, 0) / np.maximum(high - low, 1)
+    def independent_bins(self, spans: Sequence[int], column: int) -> NDArray[np.float64]:
+        """The Fourier bins in a band of each span, less what nulls, gaps and scintillation make alike.
 
-    def clustering(self, spans: list[int]) -> NDArray[np.float64]:
-        """By what factor nulls and scintillation cut the independent bins in bands of each span.
-
-        Returns (span, column). It is the excess correlation of fluctuation power between pulses
-        that are near enough for such a band to pair them.
+        They are cut by the excess correlation of power between pulses near enough for the band to pair them.
         """
-        factors = np.ones((len(spans), self.nu_l.size))
-        for part in self.column_groups():
-            energy = np.abs(self.series[part]).astype(np.float64) ** 2
-            running, squares = np.cumsum(energy, axis=1), np.einsum("ij,ij->i", energy, energy)
-            for row, span in enumerate(spans):
-                if span > 1:
-                    edges = np.linspace(0, self.pulses, span // 2 + 1).astype(int)
-                    lengths, sums = np.diff(edges), np.diff(running[:, edges[1:] - 1], axis=1, prepend=0)
-                    usual = lengths @ (lengths - 1) * (running[:, -1] / self.pulses) ** 2
-                    pairs = np.sum(sums**2, axis=1) - squares
-                    factors[row, part] = np.maximum(1, pairs / np.maximum(usual, 1e-300))
-        return factors
+        energy = np.abs(self.series[column]).astype(np.float64) ** 2
+        running, squares = np.append(0, np.cumsum(energy)), energy @ energy
+        bins = np.ones(len(spans))
+        for row, span in enumerate(spans):
+            if span > 2:
+                edges = np.arange(span // 2 + 1) * self.pulses // (span // 2)
+                lengths, sums = np.diff(edges), np.diff(running[edges])
+                usual = lengths @ (lengths - 1) * (running[-1] / self.pulses) ** 2
+                bins[row] = max(1, span / 2 / max(1, (sums @ sums - squares) / max(usual, 1e-300)))
+        return bins
 
 
-def project(values: NDArray[np.floating], templates: NDArray[np.complexfloating]) -> NDArray[np.complex64]:
+def search_columns(stack: xr.DataArray, window: slice) -> NDArray[np.float64]:
+    """The values of nu_l at which a window is searched."""
+    bins = window.stop - window.start
+    columns = min(bins, _MOST_COLUMNS if len(stack) <= _LONG_STACK else _MOST_COLUMNS // 2)
+    return 180 / (bins * bin_width_of(stack)) * np.arange(1 if is_unresolved(stack) else columns)
+
+
+def project(values: NDArray[np.floating], templates: NDArray[np.inexact]) -> NDArray[np.complex64]:
     """Each pulse's sum against each template, as (template, pulse)."""
     stacked = np.vstack([templates.real, templates.imag]).astype(values.dtype)
     parts = (values @ stacked.T).T if len(templates) == 1 else stacked @ values.T  # the quicker order
@@ -108,22 +106,36 @@ def _taper(stack: xr.DataArray, window: slice) -> NDArray[np.float64]:
     """The root of the profile: nearly the matched filter, yet fair to faint parts that drift."""
     bins = window.stop - window.start
     profile, noise = smooth_profile(stack, window, bins / 20)
-    shape = np.sqrt(np.maximum(profile / profile.max(), 0.03)) if profile.max() > 4 * noise else 1.0
-    return shape * tukey(bins + 2, 0.25)[1:-1]
+    shape = np.sqrt(np.maximum(profile / profile.max(), _LEAST_TAPER)) if profile.max() > 4 * noise else 1.0
+    return shape * soft_edges(bins, 1 / 8)
 
 
-def _clip(series: NDArray[np.complex64], good: NDArray[np.bool_]) -> None:
-    """Remove the mean and scale the brightest tenth of the pulses down to the rest, in place.
+def soft_edges(size: int, share: float) -> NDArray[np.float64]:
+    """Ones that fall to zero at both ends, each along a sine squared over this share of the length."""
+    from_end = np.minimum(np.arange(1, size + 1), np.arange(size, 0, -1)) / (size + 1)
+    return np.sin(np.pi / 2 * np.minimum(from_end / share, 1)) ** 2
+
+
+def _weigh_and_clip(
+    series: NDArray[np.complex64], factors: NDArray[np.float32], weights: NDArray[np.float32]
+) -> None:
+    """Weigh the pulses, remove the mean and scale the brightest tenth down to the rest, in place.
 
     Two giant pulses would otherwise beat against each other and draw false drift bands. Scaling
     keeps each pulse's phase and treats all pulses alike, so it adds no period and no direction.
     """
-    some = np.flatnonzero(good)[:: 1 + int(good.sum()) // 4096]
-    sample = series[:, some]
-    series -= (np.median(sample.real, axis=1) + 1j * np.median(sample.imag, axis=1))[:, None]
+    firm = np.flatnonzero(weights >= weights.max() / 2)
+    some = firm if firm.size <= _SAMPLED_PULSES else np.random.default_rng(0).choice(firm, _SAMPLED_PULSES)
+    series *= factors
+    sample = series[:, some] / weights[some]
+    series -= (_ranked(sample.real, 0.5) + 1j * _ranked(sample.imag, 0.5)) * weights
     size = np.abs(series)
-    limit = np.quantile(size[:, some], _CLIP_QUANTILE, axis=1, keepdims=True).astype(np.float32)
+    limit = _ranked(size[:, some], _CLIP_QUANTILE)
     limit = np.maximum(limit, 1e-3 * size.max(axis=1, keepdims=True) + np.float32(1e-30))
-    series *= good * (limit / np.maximum(size, limit))
-    series -= series.sum(axis=1, keepdims=True) / np.float32(good.sum())
-    series[:, ~good] = 0
+    series *= np.divide(limit, np.maximum(size, limit, out=size), out=size)
+    series -= np.outer(series.sum(axis=1) / weights.sum(), weights)
+
+
+def _ranked(values: NDArray[np.float32], share: float) -> NDArray[np.float32]:
+    """In each row, the value below which this share of them lie; several times quicker than a quantile."""
+    return np.sort(values, axis=1)[:, None, int(share * (values.shape[1] - 0.5))]

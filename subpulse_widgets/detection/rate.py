@@ -5,6 +5,7 @@ gives would be far too small: a narrow feature is timed in blocks, whose scatter
 and a broad one by the peak of the smoothed spectrum.
 """
 
+from collections.abc import Callable
 from math import sqrt
 
 import numpy as np
@@ -18,15 +19,21 @@ from .band import Band
 from .plane import SearchPlane, white_level
 
 _BROAD_BINS = 5
+_SMOOTHING = 0.7  # of the full width at half maximum; with less, the peak follows single spikes
+_LEAST_ERROR = 0.5  # widths over the root of the bins within one: how well a random process shows its centre
+_SHOWN_SIGMAS = 3.0
+_MOST_COLUMNS = 8
 _MOST_BLOCKS = 16
 _BLOCK_POWER = 20  # times the noise: enough that a block's peak is never a noise peak
 _STEADY_POWER = 2000  # with less, a harmful wander could pass unseen
 
 
-def measure_rate(plane: SearchPlane, band: Band) -> tuple[float, float]:
-    """nu_t and its one-sigma error, in cycles per period."""
+def measure_rate(
+    plane: SearchPlane, band: Band, levels: Callable[[int, int], NDArray[np.float64]]
+) -> tuple[float, float]:
+    """nu_t and its one-sigma error, in cycles per period. `levels(low, span)` is each column's continuum."""
     if band.fwhm * plane.pulses > _BROAD_BINS:
-        return _smoothed_peak(plane, band)
+        return _smoothed_peak(plane, band, levels(band.extent.start, len(band.extent)))
     centre, reach = band.centre / plane.samples, band.reach / plane.samples
     room = _room(plane, band)
     series = plane.series[band.column].astype(np.complex128)
@@ -44,7 +51,9 @@ def measure_rate(plane: SearchPlane, band: Band) -> tuple[float, float]:
     if blocks >= 2 and not (bright and _is_steady(series, plane.good, nu_t, noise)):
         peaks, errors = _block_peaks(series, plane.good, blocks, nu_t, reach, noise)
         if peaks.size >= 2:
-            return _combine(peaks, errors)
+            mean, scatter = _combine(peaks, errors)
+            # Of two blocks, neither can be known for the stray one.
+            return (mean if peaks.size > 2 else float(nu_t)), scatter
     return float(nu_t), float(max(error, (band.fwhm - 1.5 / plane.pulses) / 2.355))
 
 
@@ -128,14 +137,34 @@ def _combine(peaks: NDArray[np.float64], errors: NDArray[np.float64]) -> tuple[f
     )
 
 
-def _smoothed_peak(plane: SearchPlane, band: Band) -> tuple[float, float]:
+def _columns_showing(plane: SearchPlane, band: Band, levels: NDArray[np.float64]) -> NDArray[np.complex64]:
+    """The series, in units of the continuum, of the columns that show the feature, all turned to its side.
+
+    A broad feature is a random process, and each of its patterns in longitude is another look at it.
+    """
+    side, low, span = int(np.sign(band.centre)), max(1, band.extent.start), len(band.extent)
+    excess = np.array([plane.band_mean(sign, low, span) / levels - 1 for sign in (side, -side)])
+    own = excess[0, band.column]
+    excess[:, (np.arange(levels.size) - band.column) % 2 == 1] = excess[1, 0] = excess[0, band.column] = 0
+    shown = excess > max(own / 3, _SHOWN_SIGMAS / np.sqrt(span / 2))
+    rows = [plane.series[band.column] / np.sqrt(levels[band.column])]
+    for mirrored, column in np.argwhere(shown)[np.argsort(-excess[shown])[:_MOST_COLUMNS]]:
+        series = plane.series[column] / np.sqrt(levels[column])
+        rows.append(series.conj() if mirrored else series)
+    return np.array(rows, dtype=np.complex64)
+
+
+def _smoothed_peak(plane: SearchPlane, band: Band, levels: NDArray[np.float64]) -> tuple[float, float]:
     """The peak after smoothing to the feature's width, and its error."""
     samples = np.arange(band.centre - 4 * band.reach, band.centre + 4 * band.reach + 1)
     samples = samples[(samples * np.sign(band.centre) > 0.3 * abs(band.centre))]
-    power = np.take(plane.power[band.column], samples, mode="wrap").astype(np.float64)
-    excess = power - band.floor
+    series = _columns_showing(plane, band, levels)
+    spectra = fft.fft(series, plane.samples)
+    power = np.mean(np.abs(np.take(spectra, samples, axis=1, mode="wrap")) ** 2, axis=0, dtype=np.float64)
+    floor = band.floor / band.continuum[band.centre]
+    excess = power - floor * np.take(band.continuum, samples, mode="wrap") / band.continuum[band.centre]
     sigma = min(
-        band.fwhm * plane.samples,
+        _SMOOTHING * band.fwhm * plane.samples / len(series) ** 0.2,  # more looks bear less smoothing
         0.25 * abs(band.centre),
         _room(plane, band) * plane.samples / 3 + band.reach / 3,
     )
@@ -143,22 +172,21 @@ def _smoothed_peak(plane: SearchPlane, band: Band) -> tuple[float, float]:
     for _ in range(100):
         distance = (samples - peak) / sigma
         kernel = np.exp(-(distance**2) / 2)
-        step = sigma * (kernel * distance) @ excess / max(kernel @ excess, band.floor)
+        step = sigma * (kernel * distance) @ excess / max(kernel @ excess, floor)
         peak = float(np.clip(peak + step, band.centre - band.reach, band.centre + band.reach))
         if abs(step) < 1e-3:
             break
     # The measured curvature is sharpest just where noise has pulled the peak, so it is capped.
-    height = max(kernel @ excess, band.floor)
+    height = max(kernel @ excess, floor)
     curvature = np.clip((kernel * (1 - distance**2)) @ excess, 0.3 * height, 0.65 * height)
 
     # Share the smoothed spectrum's slope out among stretches of time; their scatter is its error.
-    series = plane.series[band.column]
     slope = np.zeros(plane.samples)
     np.add.at(slope, samples % plane.samples, kernel * distance)
-    pulls = (
-        plane.samples
-        * (series.conj() * fft.ifft(slope * fft.fft(series, plane.samples))[: plane.pulses]).real
+    pulls = plane.samples * np.mean(
+        (series.conj() * fft.ifft(slope * spectra)[:, : plane.pulses]).real, axis=0
     )
     stretches = [part.sum() for part in np.array_split(pulls, int(np.clip(sigma / 2, 6, 32)))]
     error = sigma * np.std(stretches, ddof=1) * np.sqrt(len(stretches)) / curvature
-    return peak / plane.samples, min(float(error), band.reach) / plane.samples
+    least = _LEAST_ERROR * np.sqrt(band.fwhm / plane.pulses)
+    return peak / plane.samples, float(max(least, min(error, band.reach) / plane.samples))

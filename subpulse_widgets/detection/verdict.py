@@ -6,11 +6,16 @@ from math import hypot, nan, sqrt
 
 import numpy as np
 
-from ..preparation.window import profile_components
+from ..fourier.fluctuations import Fluctuations
+from ..preparation.window import interpulses, on_pulse_slice, profile_components
 from .drift import Drift
-from .features import WindowSearch
+from .features import OPPOSITE_SIGMAS, Sense, WindowSearch
 from .labels import half_width
 
+_DOMINANT = 2.0  # times the opposite sense's power, for one direction to stand for the pulsar
+_BEYOND_DOUBT = (
+    6.0  # sigmas; a weaker direction may be the day's luck, where another component leans against it
+)
 _COMPONENT_TRIALS = 3  # components share a third as many false alarms as the whole window
 
 
@@ -26,22 +31,30 @@ class Detection:
 def detect(whole: WindowSearch) -> Detection:
     """The verdict, given the search of the on-pulse window."""
     stack, fluctuations, threshold = whole.stack, whole.fluctuations, whole.threshold
-    drift, features = whole.main, whole.features
+    drift, features, unresolved = whole.main, whole.features, whole.plane.unresolved
     del whole  # frees it before the components are searched, unless the caller keeps it
-    windows = profile_components(stack)
-    if len(windows) == 1:
-        return Detection(drift, features, (replace(drift, label="component 1"),))
-    components = tuple(
-        replace(WindowSearch(stack, fluctuations, window, threshold).main, label=f"component {number}")
-        for number, window in enumerate(windows, start=1)
-    )
-    verdict = _reconciled(drift, components, threshold, stack.sizes["pulse"])
-    if verdict is not drift:
-        others = [f for f in features if not _same_rate(f, verdict, stack.sizes["pulse"]) and f is not drift]
-        if drift.kind != "none" and not _same_rate(drift, verdict, stack.sizes["pulse"]):
+    verdict, components = drift, [drift]
+    if len(windows := profile_components(stack)) > 1 and not unresolved:
+        searches = [WindowSearch(stack, fluctuations, window, threshold) for window in windows]
+        components = [search.main for search in searches]
+        verdict = _reconciled(drift, components, threshold, len(stack))
+        if verdict.kind != "none":
+            verdict = _with_senses(verdict, components, [search.sense_at(verdict) for search in searches])
+    components = [
+        replace(part, label=f"component {number}") for number, part in enumerate(components, start=1)
+    ]
+    for other in interpulses(stack):
+        found = WindowSearch(other, Fluctuations(other), on_pulse_slice(other), threshold).main
+        components.append(replace(found, label="interpulse"))
+        if found.kind != "none" and verdict.kind == "none":
+            note = f"The interpulse is periodic, with P3 = {found.p3:.3g}: see the components."
+            verdict = replace(verdict, note=f"{verdict.note} {note}".strip())
+    if verdict is not drift and verdict.kind != "none":
+        others = [f for f in features if not _same_rate(f, verdict, len(stack)) and f is not drift]
+        if drift.kind != "none" and not _same_rate(drift, verdict, len(stack)):
             others.insert(0, replace(drift, label="other modulation"))
         features = (verdict, *others)
-    return Detection(verdict, features, components)
+    return Detection(verdict, features, tuple(sorted(components, key=lambda part: part.window_from)))
 
 
 def chosen_peak(
@@ -84,7 +97,7 @@ def _same_rate(one: Drift, other: Drift, pulses: int) -> bool:
     return abs(abs(one.nu_t) - abs(other.nu_t)) < half_width(one, pulses) + half_width(other, pulses)
 
 
-def _reconciled(whole: Drift, components: tuple[Drift, ...], threshold: float, pulses: int) -> Drift:
+def _reconciled(whole: Drift, components: list[Drift], threshold: float, pulses: int) -> Drift:
     """Prefer a component where the whole window misses its feature or mixes unlike drifts.
 
     Across two components the 2DFS has fringes set by their separation, and the highest is no P2.
@@ -100,12 +113,18 @@ def _reconciled(whole: Drift, components: tuple[Drift, ...], threshold: float, p
         for part in components
         if part.kind != "none" and part.false_alarm * trials < threshold
     ]
-    if whole.kind == "drift":
-        found = [part for part in found if _same_rate(part, whole, pulses)]
-        if not any(_disagrees(part, whole) for part in found):
+    alike = [part for part in found if _same_rate(part, whole, pulses)]
+    outdone = not alike and any(part.direction and part.false_alarm < whole.false_alarm for part in found)
+    if whole.kind == "drift" and not outdone:
+        found = alike
+        # A P2 wider than any component may be only the lag of one behind another.
+        spans = whole.p2 > max(part.window_to - part.window_from for part in components)
+        seen = any(part.direction == whole.direction for part in found)
+        if not any(_disagrees(part, whole) for part in found) and (seen or not spans):
             return _with_spacing_of(whole, [part for part in found if part.kind == "drift"])
     drifting = [part for part in found if part.kind == "drift" and part.direction_false_alarm < threshold]
     if drifting:
+        drifting = [part for part in drifting if part in alike] or drifting
         best = min(
             drifting, key=lambda part: (part.p2 > part.window_to - part.window_from, part.p2_err / part.p2)
         )
@@ -122,6 +141,29 @@ def _reconciled(whole: Drift, components: tuple[Drift, ...], threshold: float, p
         note = f"This is the component at {best.window_from:.1f} to {best.window_to:.1f} deg."
         return replace(_without_direction(best), note=note)
     return whole
+
+
+def _with_senses(verdict: Drift, components: list[Drift], senses: list[Sense]) -> Drift:
+    """Give one direction for the pulsar only if its components leave no doubt of it."""
+    earlier, later = (max(senses, key=lambda sense: sign * sense.sigmas) for sign in (1, -1))
+    if min(earlier.sigmas, -later.sigmas) > OPPOSITE_SIGMAS:
+        parts = [components[senses.index(sense)] for sense in (earlier, later)]
+        places = [f"{part.window_from:.1f} to {part.window_to:.1f} deg" for part in parts]
+        note = (
+            f"The components do not drift alike: sub-pulses arrive earlier at {places[0]}, "
+            f"and later at {places[1]}."
+        )
+        own, other = (earlier, later) if verdict.p3 > 0 else (later, earlier)
+        if verdict.direction and own.power > _DOMINANT * other.power:
+            return replace(verdict, caveat="opposite senses", note=f"{note} P2 is that of the stronger.")
+        return replace(verdict, direction=None, p3=abs(verdict.p3), caveat="opposite senses", note=note)
+    if not verdict.direction:
+        return verdict
+    agreement = [np.sign(verdict.p3) * sense.sigmas for sense in senses if sense.modulated]
+    if agreement and min(agreement) < -1 and max(agreement) < _BEYOND_DOUBT:
+        note = "One component seems to drift, but another may go the opposite way."
+        return replace(_without_direction(verdict), note=note)
+    return verdict
 
 
 def _with_spacing_of(whole: Drift, parts: list[Drift]) -> Drift:

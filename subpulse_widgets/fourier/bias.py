@@ -20,9 +20,9 @@ BIAS_METHODS: tuple[BiasMethod, ...] = get_args(BiasMethod)
 @plain_arguments
 def drift_amplitude(
     envelopes: xr.Dataset,
-    method: str = "power",
+    method: BiasMethod = "power",
     *,
-    along: str = "longitude",
+    along: Literal["longitude", "time"] = "longitude",
     phase: ArrayLike | None = None,
 ) -> xr.DataArray:
     """The amplitude of the envelope along "longitude" or "time", corrected for noise.
@@ -58,7 +58,7 @@ def drift_amplitude(
 
 @plain_arguments
 def non_drifting(
-    envelopes: xr.Dataset, method: str = "projection", phase: ArrayLike | None = None
+    envelopes: xr.Dataset, method: BiasMethod = "projection", phase: ArrayLike | None = None
 ) -> xr.Dataset:
     """The mean `profile` split into `drifting` and `non_drifting` parts, with `non_drifting_err`.
 

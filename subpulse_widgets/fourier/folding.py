@@ -43,14 +43,14 @@ def p3_fold(
     """
     stack = ensure_prepared(stack)
     period = cycle_length(p3)
-    phase = stack["pulse"].values / period if envelopes is None else _measured_phase(stack, envelopes)
+    phase = stack["pulse"].values / period if envelopes is None else measured_phase(stack, envelopes)
     weights = pulse_weights(stack)
     if bins is None:
         trials = range(int(np.clip(2 * period, 8, 32)), 1, -1)
-        bins = next((rows for rows in trials if _shares(phase, weights, rows).sum(axis=1).min() >= 1), 2)
+        bins = next((rows for rows in trials if row_shares(phase, weights, rows).sum(axis=1).min() >= 1), 2)
     if whole_number("fold bins", bins, 2) > _MOST_BINS:
         raise ValueError(f"fold bins must be at most {_MOST_BINS}, not {bins}.")
-    shares = _shares(phase, weights, int(bins))
+    shares = row_shares(phase, weights, int(bins))
     pulses = shares.sum(axis=1)
     folded = shares.astype(stack.dtype) @ stack.values / np.where(pulses > 1e-6, pulses, np.nan)[:, None]
     coords = {
@@ -71,7 +71,7 @@ def cycle_length(p3: float) -> float:
     return abs(float(p3))
 
 
-def _shares(phase: NDArray[np.float64], weights: NDArray[np.float64], bins: int) -> "csr_array":
+def row_shares(phase: NDArray[np.float64], weights: NDArray[np.float64], bins: int) -> "csr_array":
     """How much of each pulse goes to each row, over (row, pulse)."""
     from scipy.sparse import csr_array
 
@@ -82,7 +82,7 @@ def _shares(phase: NDArray[np.float64], weights: NDArray[np.float64], bins: int)
     return csr_array((shares, (rows, np.tile(pulses, 2))), shape=(bins, phase.size))
 
 
-def _measured_phase(stack: xr.DataArray, envelopes: xr.Dataset) -> NDArray[np.float64]:
+def measured_phase(stack: xr.DataArray, envelopes: xr.Dataset) -> NDArray[np.float64]:
     """The drift phase of each pulse in cycles, rising with time."""
     pulse, longitude, about = stack["pulse"].values, envelopes["longitude"].values, envelopes.attrs
     columns = np.flatnonzero(np.isin(stack["longitude"].values, longitude))

@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..preparation.weights import pulse_weights
-from .folding import _measured_phase, _shares
+from .folding import measured_phase, row_shares
 
 _DIMS = ("phase", "longitude")
 _NO_LINEAR = 1.57  # sigma; below it, zero is the better estimate of L (Everett & Weisberg 2001)
@@ -17,7 +17,7 @@ def polarised_fold(
     planes: dict[str, NDArray], stack: xr.DataArray, envelopes: xr.Dataset, fold: xr.DataArray
 ) -> xr.Dataset:
     """Fold each Stokes parameter as the prepared `stack` was folded into `fold`, over its window."""
-    shares = _shares(_measured_phase(stack, envelopes), pulse_weights(stack), fold.sizes["phase"])
+    shares = row_shares(measured_phase(stack, envelopes), pulse_weights(stack), fold.sizes["phase"])
     counts = shares.sum(axis=1)
     counts = np.where(counts > 1e-6, counts, np.nan)[:, None]
     window, off = np.isin(stack["longitude"].values, envelopes["longitude"].values), stack["off_pulse"].values

@@ -9,6 +9,7 @@ _SAMPLED_PULSES = 256  # enough to judge a longitude, or the noise to a per cent
 # Beside a gate even the quietest longitude has noise. In a model with none it is below this share of the
 # loudest.
 _NOISELESS = 1e-6
+_ENOUGH_BINS = 256  # they give one pulse's noise to 6%
 _SAFE_SIZE = 1e6  # squares and their sums stay within single precision's range
 
 
@@ -37,7 +38,7 @@ def blank_longitudes(source: NDArray[np.floating]) -> NDArray[np.bool_]:
 def centre_rows(source: NDArray[np.floating]) -> Centred:
     """A finite copy whose rows have zero mean."""
     with np.errstate(invalid="ignore", over="ignore"):
-        means = source.mean(axis=1, dtype=np.float64)
+        means = (source @ np.full(source.shape[1], 1 / source.shape[1], source.dtype)).astype(np.float64)
     counts = np.zeros(len(source), dtype=np.int64)
     if np.isfinite(means).all():
         values = np.subtract(source, means.astype(source.dtype)[:, None], order="C")
@@ -48,7 +49,7 @@ def centre_rows(source: NDArray[np.floating]) -> Centred:
         means = values.sum(axis=1, dtype=np.float64) / np.maximum(1, source.shape[1] - counts)
         values -= means.astype(values.dtype)[:, None]
         fill_with_profile(values, bad)
-    unit = float(max(values.max(), -values.min()))
+    unit = float(np.abs(values[:: 1 + len(values) // _SAMPLED_PULSES]).max() or np.abs(values).max())
     if unit == 0 or 1 / _SAFE_SIZE < unit < _SAFE_SIZE:
         return Centred(values, 1.0, means, counts)
     values /= unit
@@ -73,6 +74,7 @@ def variance_from_differences(
 ) -> NDArray[np.float64]:
     """Each row's noise from second differences along it, which smooth emission barely reaches."""
     order = min(2, values.shape[1] - 1)
+    values, profile = values[:, :_ENOUGH_BINS], profile[:_ENOUGH_BINS]
     steps = np.diff(values, order, axis=1)
     steps -= np.diff(profile, order).astype(steps.dtype)
     return mean_squares(steps) / {1: 2, 2: 6}[order]

@@ -5,14 +5,17 @@ pulsar with the noise and so costs nothing; interference adds noise alone. The n
 so that a bright pulse is never taken for it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
+from ..core.numerics import runs_of
 from .levels import mean_squares, variance_from_differences
 
+_SAMPLES_AT_ONCE = 2**17
 _STREAK_BINS = 16  # streaks stand out in means over so many bins
 _FEWEST_STREAK_BLOCKS = 6
 _QUIETEST = 0.05  # this share of the pulses is enough to set the quiet level
@@ -51,22 +54,27 @@ def measure_noise(
     """
     usable = first_weights > 0
     profile = first_weights.astype(values.dtype) @ values
-    window = np.compress(on, values, axis=1)
-    flux = (window @ np.maximum(profile[on], 0)).astype(np.float64)
-    window -= profile[on]
-    on_power = mean_squares(window)
-    del window
+    flux = (values @ (on * np.maximum(profile, 0))).astype(np.float64)
+    on_power = _by_rows(mean_squares, values, profile, on)
     streaks = None
     if quiet is None:
         variance, freedom = variance_from_differences(values, profile), values.shape[1] / 2
     else:
-        samples = np.compress(quiet, values, axis=1)
-        samples -= profile[quiet]
-        freedom = max(1, samples.shape[1] - fitted_terms)
-        variance = mean_squares(samples) * samples.shape[1] / freedom
-        if (blocks := samples.shape[1] // _STREAK_BINS) >= _FEWEST_STREAK_BLOCKS:
-            sums = np.einsum("ijk->ij", samples[:, : blocks * _STREAK_BINS].reshape(-1, blocks, _STREAK_BINS))
-            streaks = _scatter(mean_squares(sums) / _STREAK_BINS**2, usable, blocks - fitted_terms)
+        bins = int(quiet.sum())
+        freedom, blocks = max(1, bins - fitted_terms), bins // _STREAK_BINS
+
+        def powers(samples: NDArray[np.floating]) -> NDArray[np.float64]:
+            sums = np.einsum(
+                "ijk->ij", samples[:, : blocks * _STREAK_BINS].reshape(len(samples), blocks, _STREAK_BINS)
+            )
+            return np.column_stack(
+                [mean_squares(samples), np.sum(sums**2, axis=1) / max(1, blocks) / _STREAK_BINS**2]
+            )
+
+        variance, in_streaks = _by_rows(powers, values, profile, quiet).T
+        variance = variance * bins / freedom
+        if blocks >= _FEWEST_STREAK_BLOCKS:
+            streaks = _scatter(in_streaks, usable, blocks - fitted_terms)
 
     noise = _scatter(variance, usable, freedom)
     ordinary = usable & (noise.own == noise.quiet)
@@ -83,6 +91,20 @@ def measure_noise(
     level = np.sqrt(np.where(noise.own == noise.quiet, variance[ordinary].mean(), noise.own))
     counted = usable & (weight >= SPOILT)
     return Noise(level, weight, _calm(on_power * weight / gain, flux, counted if counted.any() else usable))
+
+
+def _by_rows(
+    measure: Callable[[NDArray[np.floating]], NDArray[np.float64]],
+    values: NDArray[np.floating],
+    profile: NDArray[np.floating],
+    bins: NDArray[np.bool_],
+) -> NDArray[np.float64]:
+    """Measure each row's departure from the profile in some bins, a cache's worth of rows at a time."""
+    runs, count = runs_of(bins), max(1, _SAMPLES_AT_ONCE // int(bins.sum()))
+    pieces = (values[first : first + count] for first in range(0, len(values), count))
+    return np.concatenate(
+        [measure(np.hstack([rows[:, run] - profile[run] for run in runs])) for rows in pieces]
+    )
 
 
 class _Scatter(NamedTuple):

@@ -19,7 +19,7 @@ from .emission import Emission, find_emission, weighted_profiles
 from .levels import blank_longitudes, centre_rows, variance_from_differences
 from .noise import SPOILT, measure_noise
 from .record import BASELINE_TERMS, RECORDED, apply_preparation, checksums, creep_shifts
-from .selection import MIN_PULSES, Ranges, pulse_mask, select_pulses
+from .selection import FEW_PULSES, MIN_PULSES, Ranges, pulse_mask, select_pulses
 from .weights import pulse_noise, pulse_weights
 from .window import NO_PROFILE, SURELY_OFF_SHARE, WIDE_ROW_DEG, window_mask, window_of
 from .wrapping import bins_to_roll, rows_drawn_on, tail_leads_next_row
@@ -27,6 +27,7 @@ from .wrapping import bins_to_roll, rows_drawn_on, tail_leads_next_row
 Baseline = Literal["auto", "none"]
 BASELINES: tuple[Baseline, ...] = get_args(Baseline)
 _MIN_OFF_PULSE_BINS = 4
+_SURROUNDINGS = 256  # pulses on each side
 _NOISELESS = 1e-3  # noise below this share of the strongest variance is none at all
 
 
@@ -78,6 +79,8 @@ def prepare(
         profiles = weighted_profiles(values, usable)
         found = find_emission(profiles, step, whole_turn)
 
+    if len(values) < FEW_PULSES < len(whole):
+        found = _with_surroundings(found, whole, raw, live)
     main, emission = (_spread(mask, live) for mask in found)
     on, off, quiet = _windows(raw, on_pulse, Emission(main, emission), live)
     has_quiet = quiet.sum() >= _MIN_OFF_PULSE_BINS
@@ -118,7 +121,6 @@ def prepare(
     if joined:  # each row now starts with the end of the one before
         flagged, weight = flagged | np.append(True, flagged[:-1]), np.minimum(weight, np.roll(weight, 1))
     _require_signal(raw, values, ~flagged)
-    del values
 
     terms = unit * terms * removes_baseline
     terms[:, 0] += level * removes_baseline
@@ -165,7 +167,7 @@ def prepare(
         bad_samples=int(bad_samples[~empty].sum()),
     )
     record.attrs["preparation"] = "\n".join(remarks.steps(record, counts, from_quiet_bins=measurable))
-    return with_notes(apply_preparation(raw, record), remarks.warnings(record, counts, seam is None))
+    return with_notes(apply_preparation(raw, record, values), remarks.warnings(record, counts, seam is None))
 
 
 def is_prepared(stack: object) -> bool:
@@ -199,6 +201,22 @@ def ensure_prepared(stack: xr.DataArray, on_pulse: tuple[float, float] | None = 
     weighed = "weight" in stack.coords and bool((stack["weight"].values[~flagged_pulses(stack)] < 1).any())
     again = prepare(stack, window, baseline="none", interference=weighed, correct_period=False)
     return again.assign_attrs(baseline_bins=stack.attrs.get("baseline_bins", 0))
+
+
+def _with_surroundings(
+    found: Emission, whole: xr.DataArray, part: xr.DataArray, live: NDArray[np.bool_]
+) -> Emission:
+    """A few pulses show only their own sub-pulses, so their window grows to that of their neighbours."""
+    first, last = part["pulse"].values[[0, -1]]
+    around = whole.sel(pulse=slice(first - _SURROUNDINGS, last + _SURROUNDINGS))
+    values, _, _, bad_samples = centre_rows(around.values[:, live])
+    profiles = weighted_profiles(
+        values, (bad_samples == 0) & ~flagged_pulses(around) | around["pulse"].isin(part["pulse"]).values
+    )
+    wider = find_emission(profiles, bin_width_of(whole), is_whole_turn(whole) and bool(live.all()))
+    if found.main.any() and not (found.main & wider.main).any():
+        return found
+    return Emission(found.main | wider.main, found.anywhere | wider.anywhere)
 
 
 def _spread(mask: NDArray[np.bool_], live: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -29,8 +29,13 @@ RECORDED = (
 )
 
 
-def apply_preparation(raw: xr.DataArray, record: xr.Dataset) -> xr.DataArray:
-    """Rebuild a prepared stack from the stack as loaded and the prepared coordinates and attributes."""
+def apply_preparation(
+    raw: xr.DataArray, record: xr.Dataset, spare: NDArray[np.floating] | None = None
+) -> xr.DataArray:
+    """Rebuild a prepared stack from the stack as loaded and the prepared coordinates and attributes.
+
+    A `spare` array of the shape of the bins that are not blank is used for the result, which saves memory.
+    """
     pulses, roll = record["pulse"].values, int(record.attrs["rolled_bins"])
     source = as_stack(raw).sel(pulse=slice(pulses[0], pulses[-1])).values
     live = (
@@ -39,7 +44,9 @@ def apply_preparation(raw: xr.DataArray, record: xr.Dataset) -> xr.DataArray:
         else np.ones(source.shape[1], bool)
     )
     values = source if live.all() else source[:, live]
-    values = np.subtract(values, record["baseline"].values.astype(source.dtype)[:, None], order="C")
+    values = np.subtract(
+        values, record["baseline"].values.astype(source.dtype)[:, None], out=spare, order="C"
+    )
     with np.errstate(invalid="ignore", over="ignore"):
         finite = np.isfinite(values @ np.ones(values.shape[1], values.dtype)).all()
     absent = None if finite else ~np.isfinite(values)

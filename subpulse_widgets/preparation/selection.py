@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..core.checks import ordered_pair, whole_number
 
 MIN_PULSES = 8
+FEW_PULSES = 64  # fewer may hold only two or three cycles of a drift
 
 Range = tuple[int, int]
 Ranges = Range | tuple[Range, ...]

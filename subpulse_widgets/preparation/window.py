@@ -18,7 +18,9 @@ MIN_WINDOW_BINS = 3
 NO_PROFILE = "the whole row"  # the origin of the window where no pulsar can be seen
 WIDE_ROW_DEG = 80  # a narrower row with no profile may have been cut from within the pulse
 SURELY_OFF_SHARE = 0.25  # where less of the row looks quiet, that may be only the pulsar's faintest part
-_DIP_SIGMAS = 7.0
+# Equivalent widths below which a pulse beats with the sampling. Bins of unknown origin may hold many samples.
+_FEWEST_SAMPLES, _FEWEST_BINS = 3.0, 1.7
+_DIP_SIGMAS = 6.0
 _DIP_DEPTH = 0.15  # of the lower of the two components that it parts
 
 
@@ -58,6 +60,20 @@ def smooth_profile(stack: xr.DataArray, window: slice, bins: float) -> tuple[NDA
     profile = (weights.astype(stack.dtype) @ stack.values[:, window]).astype(np.float64)
     noise = np.linalg.norm(weights * pulse_noise(stack)) / np.sqrt(max(1.0, 2 * np.sqrt(np.pi) * bins))
     return gaussian_filter1d(profile, bins, mode="nearest"), float(noise)
+
+
+def is_unresolved(stack: xr.DataArray) -> bool:
+    """Whether the pulse is so narrow that the sampling, not the pulsar, decides its shape in each turn."""
+    window = on_pulse_slice(stack)
+    if stack.attrs.get("window_origin") == NO_PROFILE:
+        return False
+    profile = stack.values[:: 1 + len(stack) // 512].mean(axis=0, dtype=np.float64)
+    off = stack["off_pulse"].values
+    profile = profile[window] - (np.median(profile[off]) if off.any() else 0)
+    width = np.sum(profile[profile > profile.max() / 10]) / (profile.max() or 1)
+    if "samples_per_turn" not in stack.attrs:
+        return bool(0 < width < _FEWEST_BINS)
+    return bool(0 < width * bin_width_of(stack) / 360 * stack.attrs["samples_per_turn"] < _FEWEST_SAMPLES)
 
 
 def profile_components(stack: xr.DataArray) -> list[slice]:
