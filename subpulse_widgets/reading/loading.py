@@ -4,11 +4,11 @@ import glob
 import inspect
 import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import xarray as xr
@@ -22,11 +22,14 @@ from ..core.limits import MAX_SAMPLES, check_size
 from ..core.progress import Progress
 from .assembly import assemble
 from .formats.contents import Cube, Pulses
-from .formats.datafile import open_data_file
+from .formats.datafile import blaming, open_data_file
 from .formats.ephemeris import read_par
 from .formats.options import DecimalMark, Layout, ReadOptions
 from .formats.recognition import read_file
 from .series import fold_series
+
+if TYPE_CHECKING:
+    from .formats.filterbank import Filterbank
 
 PathName = str | os.PathLike[str]
 
@@ -72,8 +75,8 @@ def load(
     Parameters
     ----------
     bin_width : degrees a bin, in place of the file's own. With neither, a row is a whole turn.
-        A time series is folded into the whole number of bins nearest to this width.
-    period : seconds, in place of the file's own. A time series needs it.
+        A time series or search-mode file is folded into the whole number of bins nearest to this width.
+    period : seconds, in place of the file's own. A time series or search-mode file needs it.
     transpose : the rows of the table or array are longitude bins, not pulses.
     stokes : "I", "Q", "U" or "V".
     band, channels : the part of the band to use, as (low, high) in MHz or (first, last) channel.
@@ -134,12 +137,26 @@ def _read(
 ) -> tuple[xr.DataArray, Cube]:
     options = ReadOptions(**given, ephemeris=None if par is None else read_par(par))
     paths = find_files(source)
-    parts = _read_files(paths, options, progress)
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
     remember_inputs(name, [*paths, *([os.path.expanduser(par)] if par else [])])
-    with _blaming(name), np.errstate(all="ignore"):
-        stack, cube = assemble(parts, paths, options)
+    # NaN and infinite values in a file are expected, and pass through the readers' sums.
+    with np.errstate(all="ignore"):
+        found = _read_files(paths, options, progress)
+        with blaming(name):
+            parts = [part for part in found if isinstance(part, Pulses)]
+            if not parts:
+                parts = [_fold_search_mode(cast("list[Filterbank]", found), options, progress)]
+            elif len(parts) < len(found):
+                raise DataError("Search-mode files and files of pulses do not make one stack.")
+            stack, cube = assemble(parts, paths, options)
     return stack.assign_attrs(file=name), cube
+
+
+def _fold_search_mode(files: "list[Filterbank]", options: ReadOptions, progress: bool) -> Pulses:
+    from .search.folding import fold_filterbanks
+
+    with closing(Progress(1, progress)) as bar:
+        return fold_filterbanks(files, options, bar.report)
 
 
 def find_files(source: PathName | Iterable[PathName]) -> list[Path]:
@@ -171,14 +188,16 @@ def _matches(pattern: str) -> list[str]:
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(24), file))
 
 
-def _read_files(paths: list[Path], options: ReadOptions, progress: bool) -> list[Pulses]:
-    parts: list[Pulses] = []
+def _read_files(paths: list[Path], options: ReadOptions, progress: bool) -> "list[Pulses | Filterbank]":
+    parts: list[Pulses | Filterbank] = []
     samples = 0
-    # NaN and infinite values in a file are expected, and pass through the readers' sums.
-    with closing(Progress(len(paths), progress)) as bar, np.errstate(all="ignore"):
+    with closing(Progress(len(paths), progress)) as bar:
         for path in paths:
-            with _blaming(str(path)), open_data_file(path, bar.report) as file:
+            with blaming(str(path)), open_data_file(path, bar.report) as file:
                 part = read_file(file, options)
+                if not isinstance(part, Pulses):
+                    parts.append(part)
+                    continue
                 if part.sample_time or options.sample_time:
                     part = fold_series(part, options)
                 elif options.period_derivative:
@@ -190,14 +209,3 @@ def _read_files(paths: list[Path], options: ReadOptions, progress: bool) -> list
             if part.reference_frequency and not options.reference_frequency:
                 options = replace(options, reference_frequency=part.reference_frequency)
     return parts
-
-
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    """Put the file's name before the message of a DataError or MemoryError."""
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"{name}: {error}") from error.__cause__
-    except MemoryError as error:
-        raise MemoryError(f"{name}: There is not enough memory to read this. {error}".strip()) from error

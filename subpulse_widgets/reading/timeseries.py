@@ -1,10 +1,11 @@
 """Cut a dedispersed time series into single pulses."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, positive_number, whole_number
@@ -15,6 +16,7 @@ from .gaps import flag_empty_pulses
 from .sampling_beat import remove_sampling_beat
 
 CHUNK_SAMPLES = 1 << 19
+MOST_LANES = 16  # with more series side by side, the chunks of each are shorter
 SPLINE_REACH = 40  # samples beyond which a quintic spline feels nothing
 ROUNDING = 1e-9
 NOTABLE_BEAT = 1e-3
@@ -41,39 +43,64 @@ def fold(
     pulse is so narrow that it beats with the sampling, the beat is removed and a note says so.
     """
     samples = _as_series(series)
-    turn = positive_number("period", period) / positive_number("sample_time", sample_time)
-    spin_down = finite_number("period_derivative", period_derivative)
-    duration = samples.size / turn
-    if turn < 2 - ROUNDING:
-        raise DataError(f"A period of {period:g} s is under two samples of {sample_time:g} s.")
-    if abs(spin_down) * duration > 0.1:
-        raise DataError(f"A period_derivative of {spin_down:g} s/s changes the period by over a tenth.")
-    pulses = math.floor((math.log1p(spin_down * duration) / spin_down if spin_down else duration) + ROUNDING)
-    if pulses < 1:
-        raise DataError(
-            f"The series lasts {samples.size * sample_time:g} s, less than one period of {period:g} s."
-        )
-    bins = math.floor(turn + ROUNDING) if bins is None else whole_number("bins", bins, 2)
-    check_size(pulses * bins, whole_number("max_samples", max_samples, 1))
+    turns = Turns(samples.size, sample_time, period, period_derivative, bins)
+    kind = np.float32 if np.can_cast(samples.dtype, np.float32) else np.float64
+    values = turns.allocate((), kind, whole_number("max_samples", max_samples, 1))
+    for rows, edges in turns.chunks():
+        values[rows] = means_between(samples, edges).reshape(-1, turns.bins)
+    notes = turns.remove_beat(values)
+    stack = flag_empty_pulses(pulse_stack(values, 360 / turns.bins, period))
+    return with_notes(stack.assign_attrs(samples_per_turn=turns.turn), notes)
 
-    values = np.empty((pulses, bins), np.float32 if np.can_cast(samples.dtype, np.float32) else np.float64)
-    starts = np.empty(pulses)
-    rows = max(1, int(CHUNK_SAMPLES / max(turn, bins)))
-    for first in range(0, pulses, rows):
-        chunk = values[first : first + rows]
-        phase = first + np.arange(chunk.size + 1) / bins
-        edges = turn * (np.expm1(spin_down * phase) / spin_down if spin_down else phase)
-        chunk[:] = _means_between(samples, edges).reshape(chunk.shape)
-        starts[first : first + rows] = edges[:-1:bins]
-    beat = remove_sampling_beat(values, starts)
-    stack = flag_empty_pulses(pulse_stack(values, 360 / bins, period)).assign_attrs(samples_per_turn=turn)
-    if beat < NOTABLE_BEAT:
-        return stack
-    note = (
-        "The pulse is barely resolved, so it beats with the sampling. The beat, "
-        f"{beat:.1%} of the profile at {abs(turn - round(turn)):.4f} cycles a period, was removed."
-    )
-    return with_notes(stack, [note])
+
+class Turns:
+    """Where the whole turns, and their bins, lie in a series of `length` samples. See `fold`."""
+
+    def __init__(
+        self, length: int, sample_time: float, period: float, derivative: float, bins: int | None
+    ) -> None:
+        self.turn = positive_number("period", period) / positive_number("sample_time", sample_time)
+        self.slowing = slowing = finite_number("period_derivative", derivative)
+        duration = length / self.turn
+        if self.turn < 2 - ROUNDING:
+            raise DataError(f"A period of {period:g} s is under two samples of {sample_time:g} s.")
+        if abs(slowing) * duration > 0.1:
+            raise DataError(f"A period_derivative of {slowing:g} s/s changes the period by over a tenth.")
+        self.pulses = math.floor(
+            (math.log1p(slowing * duration) / slowing if slowing else duration) + ROUNDING
+        )
+        if self.pulses < 1:
+            raise DataError(
+                f"The series lasts {length * sample_time:g} s, less than one period of {period:g} s."
+            )
+        self.bins = math.floor(self.turn + ROUNDING) if bins is None else whole_number("bins", bins, 2)
+
+    def allocate(self, lanes: tuple[int, ...], dtype: DTypeLike, max_samples: int) -> NDArray:
+        """Room for (pulse, *lanes, bin), where each lane is a series of its own."""
+        check_size(self.pulses * math.prod(lanes) * self.bins, max_samples)
+        return np.empty((self.pulses, *lanes, self.bins), dtype)
+
+    def chunks(self, lanes: int = 1) -> Iterator[tuple[slice, NDArray]]:
+        """Some rows at a time, with the edges of their bins in samples."""
+        step = max(1, int(CHUNK_SAMPLES * min(1, MOST_LANES / lanes) / max(self.turn, self.bins)))
+        for first in range(0, self.pulses, step):
+            rows = slice(first, min(first + step, self.pulses))
+            yield rows, self._samples_at(first + np.arange((rows.stop - first) * self.bins + 1) / self.bins)
+
+    def remove_beat(self, values: NDArray) -> list[str]:
+        """Take the sampling beat out of each lane, in place. The note says if that mattered."""
+        starts = self._samples_at(np.arange(self.pulses))
+        beat = max(remove_sampling_beat(values[:, *lane], starts) for lane in np.ndindex(values.shape[1:-1]))
+        if beat < NOTABLE_BEAT:
+            return []
+        return [
+            "The pulse is barely resolved, so it beats with the sampling. "
+            f"The beat, {beat:.1%} of the profile at {abs(self.turn - round(self.turn)):.4f} cycles a period, "
+            "was removed."
+        ]
+
+    def _samples_at(self, phase: NDArray) -> NDArray:
+        return self.turn * (np.expm1(self.slowing * phase) / self.slowing if self.slowing else phase)
 
 
 def _as_series(series: ArrayLike) -> NDArray:
@@ -85,7 +112,7 @@ def _as_series(series: ArrayLike) -> NDArray:
     return samples
 
 
-def _means_between(samples: NDArray, edges: NDArray) -> NDArray[np.float64]:
+def means_between(samples: NDArray, edges: NDArray) -> NDArray[np.float64]:
     """The mean of the series between successive edges, which are in samples.
 
     The running sum is interpolated, so what one bin loses its neighbour gains. The spline is

@@ -130,8 +130,7 @@ def test_what_psrsalsa_writes(shared_data):
 @pytest.mark.parametrize(
     ("name", "advice"),
     [
-        ("small.fits", "dspsr -s.*prepdata"),
-        ("parkes_2bit.fil", "dspsr -s.*prepdata"),
+        ("tools/stokes.lrfs", "fluctuation spectrum.*the file that it was made from"),
         ("psr4.dat", "dtype=, sample_time= and period="),
     ],
 )

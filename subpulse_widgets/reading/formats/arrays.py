@@ -58,10 +58,7 @@ def unlabelled_pulses(values: NDArray, options: ReadOptions, frequencies: NDArra
 
 
 def refuse_cube_options(options: ReadOptions) -> None:
-    for name in CUBE_OPTIONS & set(options.particular()):
-        raise DataError(
-            f"{name}= does not apply to an array with no polarisations or channels. Leave it out."
-        )
+    options.refuse(CUBE_OPTIONS, "an array with no polarisations or channels")
 
 
 def cube_pulses(

@@ -135,3 +135,16 @@ def _pass_on_lack_of_memory(error: Exception) -> None:
         raise error
     if getattr(error, "errno", None) == errno.ENOMEM or "memory allocation failed" in str(error):
         raise MemoryError(str(error)) from error
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Put the file's name before the message of a DataError or MemoryError, unless it is there."""
+    try:
+        yield
+    except DataError as error:
+        if str(error).startswith(f"{name}: "):
+            raise
+        raise DataError(f"{name}: {error}") from error.__cause__
+    except MemoryError as error:
+        raise MemoryError(f"{name}: There is not enough memory to read this. {error}".strip()) from error

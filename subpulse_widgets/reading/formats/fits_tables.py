@@ -19,7 +19,7 @@ from .datafile import DataFile, parsing
 BLOCK = 2880
 CARD = 80
 FIELD_TYPES = {"L": "u1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
-OPAQUE_BITS = {"X": 1, "C": 64, "M": 128, "P": 64, "Q": 128}
+OPAQUE_BITS = {"C": 64, "M": 128, "P": 64, "Q": 128}
 
 
 class Header:
@@ -173,6 +173,8 @@ def _field_type(form: str) -> str | tuple[str, tuple[int]]:
     if not found:
         raise ValueError(f"a column has the format {form!r}")
     repeat, code = int(found[1] or 1), found[2]
+    if code == "X":
+        return "u1", (math.ceil(repeat / 8),)
     if code in FIELD_TYPES:
         return FIELD_TYPES[code], (repeat,)
     return f"S{repeat}" if code == "A" else f"V{math.ceil(repeat * OPAQUE_BITS[code] / 8)}"

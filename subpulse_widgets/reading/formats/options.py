@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from ...core.checks import finite_number, one_of, ordered_pair, positive_number, switch, whole_number
 from ...core.cube import STOKES, Stokes
+from ...core.errors import DataError
 from ...core.limits import MAX_SAMPLES
 from .ephemeris import Ephemeris
 
@@ -82,6 +83,12 @@ class ReadOptions:
     def any_period(self) -> float | None:
         """The period that the caller gave, by itself or in a .par file."""
         return self.period or (1 / self.ephemeris.f0 if self.ephemeris and self.ephemeris.f0 else None)
+
+    def refuse(self, names: set[str], kind: str) -> None:
+        """Raise a DataError if one of these options is in use; `kind` is what they do not apply to."""
+        for name in self.particular():
+            if name in names:
+                raise DataError(f"{name}= does not apply to {kind}. Leave it out.")
 
     def particular(self) -> list[str]:
         """The options in use that only some formats can honour."""

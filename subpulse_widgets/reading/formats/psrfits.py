@@ -6,9 +6,11 @@ from numpy.typing import NDArray
 from ...core.errors import DataError
 from ...core.limits import check_size
 from ..gaps import without_slips
+from . import psrfits_search
 from .channels import Band
 from .contents import DAY, TIME_ORIGIN, Pulses
 from .datafile import DataFile
+from .filterbank import Filterbank
 from .folded import Block, CubeBuilder, rows_in_a_chunk
 from .gates import CLEARLY_SHORT, gate_by_bins
 from .options import ReadOptions
@@ -24,11 +26,12 @@ def recognises(file: DataFile) -> bool:
     return file.head.startswith(b"SIMPLE  =")
 
 
-def read(file: DataFile, options: ReadOptions) -> Pulses:
+def read(file: DataFile, options: ReadOptions) -> Pulses | Filterbank:
     fits = Headers(file)
     subint = fits.subint
     if fits.primary.text("OBS_MODE").upper().startswith("SEARCH"):
-        raise DataError("This is search-mode PSRFITS. Fold it with dspsr -s, or dedisperse it with prepdata.")
+        return psrfits_search.read(fits, options)
+    options.refuse({"sample_time", "period_derivative", "dtype"}, "a PSRFITS file of folded pulses")
     refuse_products(int(fits.primary.number("PS_GTYPE")))
     if (order := subint.header.text("INT_TYPE").upper()) not in ("", "TIME"):
         raise DataError(f"The sub-integrations are ordered by {order}, not by time.")

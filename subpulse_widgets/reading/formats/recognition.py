@@ -2,12 +2,15 @@
 
 import importlib
 import re
-from typing import NamedTuple, Protocol, cast
+from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
 from ...core.errors import DataError
 from .contents import Pulses
 from .datafile import DataFile
 from .options import CUBE_OPTIONS, ReadOptions
+
+if TYPE_CHECKING:
+    from .filterbank import Filterbank
 
 
 class Reader(Protocol):
@@ -15,7 +18,7 @@ class Reader(Protocol):
 
     def recognises(self, file: DataFile) -> bool: ...
 
-    def read(self, file: DataFile, options: ReadOptions) -> Pulses: ...
+    def read(self, file: DataFile, options: ReadOptions) -> "Pulses | Filterbank": ...
 
 
 class Format(NamedTuple):
@@ -35,10 +38,10 @@ TABLE = {"transpose", "stokes", "variable", "layout", "header", "index", "decima
 # The first that recognises a file reads it.
 FORMATS = (
     Format("a .npy file", "npy", SERIES | CUBE_OPTIONS | {"transpose"}),
-    Format("a PSRFITS file", "psrfits", CUBE_OPTIONS),
+    Format("a PSRFITS file", "psrfits", CUBE_OPTIONS | SERIES | {"dtype"}),
     Format("a .npz file", "npz", SERIES | CUBE_OPTIONS | {"transpose", "variable"}),
     Format("a netCDF file", "netcdf", SERIES | CUBE_OPTIONS | {"transpose", "variable"}),
-    Format("a SIGPROC file", "sigproc", SERIES | {"dtype"}),
+    Format("a SIGPROC file", "sigproc", CUBE_OPTIONS | SERIES | {"dtype"}),
     Format("a PSRSALSA file", "psrsalsa", CUBE_OPTIONS),
     Format("a PuMa file", "puma", CUBE_OPTIONS),
     Format("an EPN file", "epn", CUBE_OPTIONS),
@@ -62,12 +65,10 @@ UNKNOWN = (
 )
 
 
-def read_file(file: DataFile, options: ReadOptions) -> Pulses:
+def read_file(file: DataFile, options: ReadOptions) -> "Pulses | Filterbank":
     """Read a file of any known format. An option that the format cannot honour is an error."""
     found = _recognise(file, options)
-    for name in options.particular():
-        if name not in found.options:
-            raise DataError(f"{name}= does not apply to {found.name}. Leave it out.")
+    options.refuse(set(options.particular()) - found.options, found.name)
     return found.reader.read(file, options)
 
 

@@ -264,7 +264,7 @@ def test_a_header_that_lies_about_its_size_is_refused(path, key, value):
 
 
 def test_other_kinds_of_fits_are_refused(path):
-    with pytest.raises(DataError, match="dspsr -s"):
+    with pytest.raises(DataError, match="NBITS"):
         load(write_psrfits(path, NOISE, primary={"OBS_MODE": "SEARCH"}))
     with pytest.raises(DataError, match="not by time"):
         load(write_psrfits(path, NOISE, header={"INT_TYPE": "BINPHSPERI"}))

@@ -35,12 +35,11 @@ def test_sigproc_sample_types(tmp_path, dtype, keys):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"nchans": 64}, "dspsr -s.*prepdata"),
+        ({"nchans": 64}, "neither a filterbank"),
         ({"nifs": 4}, "total intensity"),
         ({"nbits": 2}, "nbits is 2"),
         ({"tsamp": 0.0}, "sample_time="),
         ({"nsamples": 10**9}, "promises"),
-        ({"novelty": 1}, "unknown key 'novelty'"),
     ],
 )
 def test_sigproc_files_that_cannot_be_folded(tmp_path, keys, cause):

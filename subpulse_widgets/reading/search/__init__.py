@@ -1,0 +1,1 @@
+"""Search-mode data: remove the bandpass, leave out bad channels, dedisperse and fold."""
