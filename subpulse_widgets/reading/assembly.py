@@ -186,7 +186,7 @@ def _numbers_by_time(pulses: Pulses, turns: float, parts: list[Pulses], notes: l
             return pairs
         # A duration far beyond the intervals is that of the whole observation, or a mistake.
         step = _spacing(times, duration) if duration < NO_ROOM_FOR_A_ROW * step else step
-    numbers, regular = numbers_from_times(times, step)
+    numbers, regular = numbers_from_times(times, step, summed=step is not pulses.periods)
     if not all_differ(numbers):
         if len(parts) > 1 and all(part.times is not None and all_differ(part.times) for part in parts):
             raise DataError(

@@ -26,15 +26,19 @@ def usual_interval(times: NDArray) -> float:
     return float(np.quantile(intervals, 0.25, method="lower")) if intervals.size else np.inf
 
 
-def numbers_from_times(times: NDArray, step: NDArray | float) -> tuple[NDArray[np.int64], bool]:
+def numbers_from_times(
+    times: NDArray, step: NDArray | float, summed: bool = False
+) -> tuple[NDArray[np.int64], bool]:
     """Number pulses by their times, `step` seconds apart, and say if all lie near whole steps.
 
-    Each interval is rounded by itself, so a small error in the step does not add up.
+    Each interval is rounded by itself, so a small error in the step does not add up. Rows in
+    which pulses were `summed` are dated loosely, and a doubtful interval is then rounded down.
     """
     order = np.argsort(times, kind="stable")
     local_step = np.broadcast_to(step, times.shape)[order]
     intervals = 2 * np.diff(times[order]) / (local_step[1:] + local_step[:-1])
-    whole = np.clip(np.rint(intervals), intervals > 0.25, 2**40)
+    whole = np.floor(intervals + EPOCH_SCATTER) if summed else np.rint(intervals)
+    whole = np.clip(whole, intervals > 0.25, 2**40)
     numbers = np.zeros(times.size, np.int64)
     numbers[order[1:]] = np.cumsum(whole)
     return numbers, bool(np.all(np.abs(intervals - whole) < EPOCH_SCATTER))
@@ -59,15 +63,20 @@ def without_slips(times: NDArray, periods: NDArray, most: int | None, notes: lis
 
     PSRCHIVE rotates each row to the new ephemeris and dates it by the turn nearest to its old
     epoch. `most` is the number of forward steps that the change of period can explain, or None if
-    the ephemeris is known not to have changed. A forward step also makes up for one back.
+    the file keeps no history. A forward step also makes up for one back.
     """
-    steps = np.rint(np.diff(times) / periods[1:])
-    if most is None or not steps.size or np.median(steps) != 1:
+    exact = np.diff(times) / periods[1:]
+    steps = np.rint(exact)
+    # Rows that are sums of pulses are dated at fractions of their length, and do not slip by a whole one.
+    if not steps.size or np.median(steps) != 1 or np.any(np.abs(exact - steps)[steps < 3] > 0.1):
         return times
     back, forward = steps == 0, steps == 2
-    if forward.sum() > most + back.sum():
-        if most:
-            notes.append("A new ephemeris may have caused a gap of one pulse. gaps=False closes all gaps.")
+    if forward.sum() > (most or 0) + back.sum():
+        if most or (most is None and forward.sum() == 1):
+            notes.append(
+                "A gap of one pulse may be no more than a slip that a new ephemeris (pam -E) left in the "
+                "epochs. gaps=False closes all gaps."
+            )
         forward[:] = False
     if back.any() or forward.any():
         notes.append(

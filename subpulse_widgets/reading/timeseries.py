@@ -93,10 +93,10 @@ class Turns:
         beat = max(remove_sampling_beat(values[:, *lane], starts) for lane in np.ndindex(values.shape[1:-1]))
         if beat < NOTABLE_BEAT:
             return []
+        cycles = abs(self.turn - round(self.turn))
         return [
             "The pulse is barely resolved, so it beats with the sampling. "
-            f"The beat, {beat:.1%} of the profile at {abs(self.turn - round(self.turn)):.4f} cycles a period, "
-            "was removed."
+            f"The beat, {beat:.1%} of the profile at {cycles:.4f} cycles a period, was removed."
         ]
 
     def _samples_at(self, phase: NDArray) -> NDArray:

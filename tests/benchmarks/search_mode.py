@@ -6,6 +6,7 @@ Run as `python -m tests.benchmarks.search_mode`. Times are CPU seconds, with the
 import tempfile
 import time
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,7 @@ def report(label, path):
 
 
 def main():
+    warnings.simplefilter("ignore")  # the noise repeats, and can pass for a pulsar
     noise = np.random.default_rng(0).normal(128, 16, SIZE // 16).astype("u1")
     with tempfile.TemporaryDirectory() as name:
         path = Path(name) / "beam"

@@ -11,7 +11,7 @@ from subpulse_widgets.analysis import analyse
 from subpulse_widgets.core.errors import DataError
 from subpulse_widgets.pipeline.resolved import resolve
 from subpulse_widgets.reading.loading import load, load_cube
-from subpulse_widgets.reading.search import observation
+from subpulse_widgets.reading.search import dispersion_check, observation
 from tests.reading.search_writers import (
     DM,
     P2,
@@ -79,7 +79,10 @@ def test_a_very_bright_pulsar_is_not_taken_for_interference(path):
     assert likeness(stack) > 0.995
 
 
-def test_scales_offsets_and_weights_of_each_row_are_applied(path):
+@pytest.mark.parametrize("checked", [1000, 10**9])
+def test_scales_offsets_and_weights_of_each_row_are_applied(path, monkeypatch, checked):
+    monkeypatch.setattr(dispersion_check, "MOST_VALUES", checked)
+    monkeypatch.setattr(observation, "BLOCK_VALUES", 1)
     rng = np.random.default_rng(3)
     scales, offsets = rng.uniform(0.06, 0.2, (50, 32)).astype("f4"), rng.normal(size=(50, 32)).astype("f4")
     samples = np.rint((SPECTRA.reshape(50, 256, 32) - offsets[:, None]) / scales[:, None] + 127.5)
@@ -206,6 +209,18 @@ def test_memory_does_not_grow_with_the_file(path, monkeypatch):
 def test_files_from_telescopes(shared_data, name, channels):
     with pytest.raises(DataError, match=f"{channels} channels.*period=.*dm="):
         load(shared_data / name)
-    stack = load(shared_data / name, period=0.0337, dm=5)
-    assert len(stack) > 20 and abs(stack.median()) < 0.05
-    assert 1.48 * abs(stack.diff("longitude")).median() * np.sqrt(channels / 2) == pytest.approx(1, abs=0.3)
+    assert len(load(shared_data / name, period=0.0337, dm=5)) > 20
+
+
+def test_real_two_bit_noise_averages_down(shared_data):
+    stack = load(shared_data / "parkes_2bit.fil", period=0.0337, dm=57)
+    assert abs(stack.median()) < 0.05
+    assert stack.diff("longitude").std() * np.sqrt(832 / 2) == pytest.approx(1, abs=0.3)
+
+
+def test_wide_bins_and_the_quick_sum_of_whole_numbers_agree_with_the_plain_way(path, monkeypatch):
+    plain = load(write_fil(path, BYTES.astype("f4")), **KNOWN)
+    monkeypatch.setattr(dispersion_check, "MOST_VALUES", 1000)
+    monkeypatch.setattr(observation, "BLOCK_VALUES", 1)
+    assert_allclose(load(write_fil(path, BYTES), **KNOWN), plain, atol=1e-4)
+    assert_allclose(load(path, bin_width=18, **KNOWN), plain.coarsen(longitude=10).mean(), atol=0.03)

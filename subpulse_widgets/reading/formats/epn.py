@@ -58,7 +58,9 @@ def read(file: DataFile, options: ReadOptions) -> Pulses:
         if builder is None:
             first, band = record, Band(_recipes(record.names, notes), channels)
             gate = gate_by_bins(record.row_time, float(np.max(record.block.periods)))
-            builder = CubeBuilder(band, file.size // len(text), bins, options, gate)
+            # Lines may have lost their closing blanks, but not their bins.
+            most = file.size // (LINE + 4 * record.block.samples.size if _in_lines(file) else len(text))
+            builder = CubeBuilder(band, most, bins, options, gate)
         same = (record.source, record.names, channels, bins)
         if same != (first.source, first.names, band.channels, builder.bins) or builder.done == builder.rows:
             raise DataError(f"EPN record {builder.done + 1} is of another pulsar or size than the first.")
@@ -77,15 +79,19 @@ def read(file: DataFile, options: ReadOptions) -> Pulses:
     return pulses
 
 
+def _in_lines(file: DataFile) -> bool:
+    return b"\n" in file.head[: LINE + 2]
+
+
 def _records(file: DataFile) -> Iterator[bytes]:
     """Each record, without any line ends that were added to make it legible."""
     file.stream.seek(0)
     pending = bytearray()
-    broken = b"\n" in file.head[: LINE + 2]
+    broken = _in_lines(file)
     while chunk := file.stream.read(1 << 20) + (file.stream.readline(LINE + 2) if broken else b""):
         searched = max(len(pending) - 8, 1)
         lines = chunk.splitlines()
-        pending += b"".join(line.ljust(LINE) if broken else line for line in lines if line)
+        pending += b"".join(line.ljust(LINE) if broken else line for line in lines)
         starts = [0, *(found.start() for found in MARK.finditer(pending, searched))]
         # The history, on the first line, may name the format again.
         starts = [
@@ -95,11 +101,12 @@ def _records(file: DataFile) -> Iterator[bytes]:
             yield bytes(pending[start:end])
         del pending[: starts[-1]]
         file.report(file.stream.tell() / file.size)
-    yield bytes(pending)
+    last = bytes(pending.rstrip() if broken else pending)
+    yield last + b" " * (-len(last) % LINE * broken)
 
 
 def _parse(text: bytes, version: float) -> Record:
-    rule = text.index(RULE, 5 * LINE) if RULE in text else 5 * LINE
+    rule = max(text.find(RULE, 5 * LINE, 7 * LINE), 5 * LINE)  # a field that overflowed moves it on
     body = text[rule + LINE :]
     counts = text[rule - LINE : rule][17 if version > 6 else 16 :]
     products, channels, bins = int(counts[:2]), int(counts[2:6]) or 1, int(counts[6:10])

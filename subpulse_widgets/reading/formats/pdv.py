@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...core.cube import stokes_recipes
 from ...core.errors import DataError
 from ...core.limits import check_size
+from ..gaps import without_slips
 from .channels import Band
 from .contents import Pulses, concatenated, seconds_of
 from .datafile import DataFile
@@ -89,7 +90,8 @@ class _Archive:
         if (wrong := np.flatnonzero(~((rows[:, :3] == expected) & (abs(expected) < 2**31)).all(axis=1))).size:
             raise DataError(
                 "The line for sub-integration {:g}, channel {:g}, bin {:g} ".format(*rows[wrong[0], :3])
-                + "is out of place: lines are missing, or the header is wrong about its size."
+                + "is out of place: lines are missing, as after pdv -b, or the header is wrong about "
+                + "its size."
             )
         whole = len(rows) - len(rows) % self.bins
         self._lines = rows[whole:]
@@ -117,7 +119,8 @@ class _Archive:
         self._listed = self._listed or len(self._pending)
         self._reduce()
         if self._done != self.rows and not (self._done == 1 and (self._first.pulse or not last)):
-            raise DataError(f"{self.promise}, but there are {self._done} pulses: {CUT_SHORT}")
+            choice = " What pdv -i 0 prints cannot be told from a cut." * (self._done == 1)
+            raise DataError(f"{self.promise}, but they end with pulse {self._done}: {CUT_SHORT}{choice}")
         if last and self._done == 1 and self._listed < self.channels and not self._first.channel:
             raise DataError(f"{self.promise}, but there is only the first channel: {CUT_SHORT}")
         if self._done < self.rows:
@@ -248,6 +251,9 @@ def _apply_times(pulses: Pulses, options: ReadOptions) -> None:
         if duration + TSUB_ROUNDING < (spacing := period or steps.min()):
             gate = gate_by_times(duration, spacing, options, pulses.notes)
             pulses.longitude, pulses.gate = pulses.longitude * gate, gate
+        if pulses.times is not None and options.gaps is None:
+            row_times = pulses.durations / pulses.gate
+            pulses.times = without_slips(pulses.times, row_times, None, pulses.notes)
     elif not options.bin_width and pulses.values.shape[0] > 1:
         pulses.notes.append(
             "pdv text without times (pdv -A) cannot show a gate, so each row was taken as a whole turn. "

@@ -12,7 +12,7 @@ from .contents import DAY, TIME_ORIGIN, Pulses
 from .datafile import DataFile
 from .filterbank import Filterbank
 from .folded import Block, CubeBuilder, rows_in_a_chunk
-from .gates import CLEARLY_SHORT, gate_by_bins
+from .gates import CLEARLY_SHORT, NEARLY_A_TURN, gate_by_bins
 from .options import ReadOptions
 from .predictors import SpinModel
 from .psrfits_headers import Headers
@@ -69,7 +69,9 @@ def read(file: DataFile, options: ReadOptions) -> Pulses | Filterbank:
     if pulses.times is not None and not np.ptp(pulses.times):
         pulses.notes += removal_notes(fits.commands("HISTORY_NOT_PSRFITS"))
     elif pulses.times is not None and pulses.periods is not None and options.gaps is None:
-        pulses.times = without_slips(pulses.times, pulses.periods, _most_slips(fits), pulses.notes)
+        most = _most_slips(fits)
+        if most is not None:
+            pulses.times = without_slips(pulses.times, pulses.periods, most, pulses.notes)
     return pulses
 
 
@@ -107,7 +109,8 @@ def _gate(fits: Headers, bins: int, period: float, duration: float, notes: list[
         if bins_in_a_turn > bins:
             return bins / bins_in_a_turn
     by_bins, by_length = gate_by_bins(header.number("TBIN") * bins, period), gate_by_bins(duration, period)
-    if not (stated or recorded) and (fits.by_psrsalsa or abs(by_bins / by_length - 1) < 0.02):
+    borne_out = by_length < CLEARLY_SHORT and by_bins * NEARLY_A_TURN < by_length < by_bins / NEARLY_A_TURN
+    if borne_out or (fits.by_psrsalsa and not (stated or recorded)):
         return by_bins
     share = by_length if stated or recorded else min(by_length, by_bins)
     if share < CLEARLY_SHORT:

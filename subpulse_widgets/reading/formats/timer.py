@@ -13,7 +13,7 @@ from .channels import Band, even_channels
 from .contents import DAY, TIME_ORIGIN, Pulses
 from .datafile import DataFile
 from .folded import Block, CubeBuilder, rows_in_a_chunk
-from .gates import gate_by_times
+from .gates import CLEARLY_SHORT, gate_by_times
 from .options import ReadOptions
 
 HEADER_BYTES = 1024
@@ -103,14 +103,17 @@ def read(file: DataFile, options: ReadOptions) -> Pulses:
         block = _block(read_at(file, start + first * row_bytes, row_type, min(step, rows - first)), header)
         if not first:
             duration, period = np.median(np.array([block.durations, block.periods]), axis=1)
-            gate = gate_by_times(duration, period, options, notes)
+            # Gated rows of several pulses each are that many periods apart.
+            intervals = np.diff(block.times) if duration < CLEARLY_SHORT * period else np.empty(0)
+            turns = max(1, np.rint(np.median(intervals) / period)) if intervals.size else 1
+            gate = gate_by_times(duration, turns * period, options, notes)
             builder = CubeBuilder(band, rows, bins, options, gate)
         builder.add(block)
         file.report(builder.done / rows)
     pulses = builder.pulses(header["source"])
     pulses.notes += notes + builder.dm_notes()
     if pulses.times is not None and pulses.periods is not None and options.gaps is None:
-        pulses.times = without_slips(pulses.times, pulses.periods, 0, pulses.notes)
+        pulses.times = without_slips(pulses.times, pulses.periods, None, pulses.notes)
     return pulses
 
 

@@ -1,10 +1,12 @@
 """Add up the channels of a stream of spectra, each moved by its dispersion delay."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.blas import saxpy
 
 from ...core.errors import DataError
 from ..formats.filterbank import Spectra
@@ -28,7 +30,7 @@ class Dedisperser:
         self.mixtures, self.levels = mixtures, levels
         self.channels = np.flatnonzero(mixtures.any(axis=(0, 1)))
         self.longest = int(delays[self.channels].max())
-        self.leads, self.subbands = (self.longest - delays).tolist(), subbands.tolist()
+        self.leads, self.subbands = self.longest - delays, subbands
         self.lanes = len(mixtures), int(subbands.max()) + 1
         self._transposed = np.empty((0, 0))
 
@@ -59,23 +61,39 @@ class Dedisperser:
         scales = np.where(used == 0, 0, used * spectra.scales)
         offsets = np.where(used == 0, 0, spectra.offsets - self.levels)
         checking = check.begin(spectra.position, count)
-        step = max(1, GROUP_VALUES // count)
+        # Bytes are small enough to be summed before their levels are taken away, which saves a pass.
+        quick = by_channel.itemsize == 1 and not checking
+        starts = (self.subbands * sums.shape[2] + self.leads).tolist()
+        groups = np.split(self.channels, range(0, self.channels.size, max(1, GROUP_VALUES // count))[1:])
         for stokes, mixture in enumerate(self.mixtures):
-            needed = np.flatnonzero(mixture.any(axis=1))
+            first, *others = np.flatnonzero(mixture.any(axis=1))
             gains = (mixture * scales).T.astype(np.float32)[..., None]  # (channel, product, row, 1)
-            shifts = (mixture * offsets).sum(axis=1).T.astype(np.float32)[..., None]
-            for first in range(0, self.channels.size if needed.size else 0, step):
-                group = self.channels[first : first + step]
-                values = _scaled(by_channel[needed[0], group], gains[group, needed[0]])
-                for product in needed[1:]:
+            shifts = (mixture * offsets).sum(axis=1).T.astype(np.float32)
+            # One gain for each channel can be applied as it is added, which saves another.
+            steady = quick and not others and gains.shape[2] == 1
+            factors = gains[:, first, 0, 0].tolist() if steady else [1.0] * channels
+            target = sums[stokes].reshape(-1)
+            for group in groups:
+                values = _scaled(by_channel[first, group], None if steady else gains[group, first])
+                for product in others:
                     values += _scaled(by_channel[product, group], gains[group, product])
-                values += shifts[group]
+                if not quick:
+                    values += shifts[group, :, None]
                 lines = values.reshape(group.size, count)
                 for channel, line in zip(group.tolist(), lines, strict=True):
-                    target = sums[stokes, self.subbands[channel], self.leads[channel] :][:count]
-                    target += line
+                    saxpy(line, target, count, factors[channel], 0, 1, starts[channel])
                 if checking and not stokes:
                     check.add(group, lines)
+            if quick:
+                self._add_levels(shifts[self.channels], sums[stokes], count)
+
+    def _add_levels(self, shifts: NDArray, sums: NDArray, count: int) -> None:
+        """Add constants (channel, row) over the stretches of (sub-band, time) that those rows reach."""
+        edges = self.leads[self.channels, None] + np.arange(0, count + 1, count // shifts.shape[1])
+        places = self.subbands[self.channels, None] * (sums.shape[1] + 1) + edges
+        steps = np.diff(np.nan_to_num(shifts).astype(float), prepend=0, append=0)
+        steps = np.bincount(places.ravel(), steps.ravel(), len(sums) * (sums.shape[1] + 1))
+        sums += np.cumsum(steps.reshape(len(sums), -1)[:, :-1], axis=1)
 
     def _by_channel(self, samples: NDArray) -> NDArray:
         """The transpose of (time, channel), made tile by tile. It lasts until the next call."""
@@ -83,20 +101,20 @@ class Dedisperser:
         kind = samples.dtype.newbyteorder("=")
         if self._transposed.shape[1] < count + PADDING or self._transposed.dtype != kind:
             self._transposed = np.empty((width, count + PADDING), kind)
-        across = min(width, TILE)
-        down = TILE * max(1, TILE // across // 4)
-        scratch = np.empty((down, across + PADDING), kind)
-        for time in range(0, count, down):
-            for channel in range(0, width, across):
-                source = samples[time : time + down, channel : channel + across]
-                tile = scratch[: source.shape[0], : source.shape[1]]
-                tile[:] = source
-                self._transposed[channel : channel + across, time : time + len(tile)] = tile.T
+        scratch = np.empty((TILE, TILE + PADDING), kind)
+        for time, channel in itertools.product(range(0, count, TILE), range(0, width, TILE)):
+            tile = samples[time : time + TILE, channel : channel + TILE]
+            if width >= TILE:
+                padded = scratch[: tile.shape[0], : tile.shape[1]]
+                padded[:], tile = tile, padded
+            self._transposed[channel : channel + TILE, time : time + len(tile)] = tile.T
         return self._transposed[:, :count]
 
 
-def _scaled(samples: NDArray, gains: NDArray) -> NDArray[np.float32]:
+def _scaled(samples: NDArray, gains: NDArray | None) -> NDArray[np.float32]:
     """(channel, time) as floats over (channel, row, time), times the gains (channel, row, 1)."""
+    if gains is None:
+        return samples.astype(np.float32)
     values = samples.astype(np.float32).reshape(*gains.shape[:2], -1)
     values *= gains
     if samples.dtype.kind == "f" and not gains.all():  # what has no weight may hold anything

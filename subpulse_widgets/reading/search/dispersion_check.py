@@ -1,5 +1,7 @@
 """Whether the pulse in the data is dispersed as the given DM says."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,7 @@ BINS = 64
 HARMONICS = 16
 MOST_VALUES = 1 << 27  # that are folded for the check; of more, some blocks only
 TRIALS = 512  # DMs on either side of zero
+MOST_SUBBANDS = 512
 STEPS_IN_A_TURN = 32  # of sweep across the band
 # The power of each harmonic is 1 by chance. The best of all trials gains under 25 from noise alone.
 LEAST_GAIN = 60.0
@@ -54,18 +57,32 @@ class DispersionCheck:
         noise = np.sqrt(np.mean(np.diff(profiles, axis=1) ** 2, axis=1) / 2)
         profiles /= np.maximum(noise, np.median(noise) + 1e-30)[:, None] * np.sqrt(self.bins * live.size)
         spectra = np.fft.rfft(profiles)[:, 1 : HARMONICS + 1].astype(np.complex64)
+        # Red noise, or data that repeat, raise some harmonics in every channel. So does a bright pulsar,
+        # which must still stand out where there are few channels.
+        spectra /= np.sqrt(np.clip(np.sum(np.abs(spectra) ** 2, axis=0), 1, max(1, live.size / 4)))
         lags = dispersion_delays(1, self.frequencies[live], self.frequencies.max()) / period
         step = 1 / (STEPS_IN_A_TURN * np.ptp(lags))
-        trials = np.r_[dm, -dm, step * np.arange(-TRIALS, TRIALS + 1)]
-
-        turning = np.exp(2j * np.pi * (np.outer(trials, lags) % 1).astype(np.float32))
-        ramps, power = turning.copy(), np.zeros(trials.size)
-        for harmonic in spectra.T:
-            power += np.abs(ramps @ harmonic) ** 2 - 1
-            ramps *= turning
+        grid = step * np.arange(-TRIALS, TRIALS + 1)
+        # Over the grid's range, neighbouring channels of a fine filterbank lag alike.
+        groups = np.arange(0, live.size, math.ceil(live.size / MOST_SUBBANDS))
+        merged = np.add.reduceat(spectra, groups), lags[groups]
+        trials, power = (
+            np.r_[dm, -dm, grid],
+            np.r_[_power(np.r_[dm, -dm], spectra, lags), _power(grid, *merged)],
+        )
         best = int(power.argmax())
         # What lines up with no delay at all may be interference.
         terrestrial = abs(trials[best]) < 2 * step
         if terrestrial or power[best] < max(power[0] + LEAST_GAIN, LEAST_RATIO * power[0]):
             return None
         return float(trials[best])
+
+
+def _power(dms: NDArray, spectra: NDArray, lags: NDArray) -> NDArray:
+    """The power beyond chance of the summed profile at each DM. `lags` are in turns for a DM of one."""
+    turning = np.exp(2j * np.pi * (np.outer(dms, lags) % 1).astype(np.float32))
+    ramps, power = turning.copy(), np.zeros(len(turning))
+    for harmonic in spectra.T:
+        power += np.abs(ramps @ harmonic) ** 2 - 1
+        ramps *= turning
+    return power

@@ -25,6 +25,7 @@ from .dispersion_check import DispersionCheck
 from .observation import in_a_row
 
 MOST_BINS = 1024  # by default; finer bins than a third of a degree only add to the noise of each
+WIDE_BIN = 8  # samples; in such a bin it hardly matters how the two at its edges are shared out
 MOST_LISTED = 12  # runs of bad channels that a note names
 
 
@@ -82,11 +83,12 @@ def fold_filterbanks(
     check = DispersionCheck(known, period / sample_time, observation.length)
     dedisperser = Dedisperser(mixtures, bandpass.levels, delays, subbands)
     series = _Window(dedisperser.series(observation.blocks(report), check))
+    average = _means_of_wide_bins if turns.turn >= WIDE_BIN * turns.bins else means_between
     for rows, edges in turns.chunks(lanes):
         start = max(int(edges[0]) - SPLINE_REACH - 1, 0)
         piece = series.between(start, int(edges[-1]) + SPLINE_REACH + 2)
         for number, subband in np.ndindex(values.shape[1:3]):
-            means = means_between(piece[number, subband], edges + lags[subband] - start)
+            means = average(piece[number, subband], edges + lags[subband] - start)
             values[rows, number, subband] = means.reshape(-1, turns.bins) if counts[subband] else np.nan
     notes += turns.remove_beat(values) + _channel_notes(np.sort(chosen[~good]), chosen.size)
 
@@ -103,6 +105,14 @@ def fold_filterbanks(
         notes=notes,
         warnings=[] if better is None else [_better_dm_warning(dm, better)],
     )
+
+
+def _means_of_wide_bins(series: NDArray, edges: NDArray) -> NDArray:
+    """The mean between successive edges, with the sample at each edge shared in proportion."""
+    edges = np.clip(edges, 0, series.size - 1e-6)
+    whole = edges.astype(int)
+    parts = (edges - whole) * series[whole]
+    return (np.add.reduceat(series, whole)[:-1] + np.diff(parts)) / np.diff(edges)
 
 
 def _dm(first: Filterbank, options: ReadOptions, period: float | None, notes: list[str]) -> float:

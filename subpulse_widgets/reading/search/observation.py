@@ -15,7 +15,7 @@ BLOCK_VALUES = 1 << 23
 SHORTEST_BLOCK = 4096  # spectra; in shorter blocks, the work for each channel is mostly overhead
 EXCERPTS = 32
 EXCERPT_VALUES = 1 << 18
-SHORTEST_EXCERPT = 256  # spectra
+SHORTEST_EXCERPT = 128  # spectra
 # A header's start is good to about a microsecond as an MJD, and some writers round it further.
 START_ROUNDING = 2e-5  # seconds
 
@@ -45,7 +45,7 @@ class Observation:
         counts = [-(-bank.rows // step) for bank, step in zip(self.files, steps, strict=True)]
         first = self.files[0]
         values = steps[0] * first.row_length * first.products * first.band.channels
-        wanted = max(4, EXCERPTS * min(values, 4 * EXCERPT_VALUES) // values)  # fewer where one row is huge
+        wanted = max(4, EXCERPTS * min(values, 2 * EXCERPT_VALUES) // values)  # fewer where one row is huge
         chosen = np.unique(np.linspace(0, sum(counts) - 1, wanted).astype(int))
         for bank, step, count in zip(self.files, steps, counts, strict=True):
             if (own := chosen[(chosen >= 0) & (chosen < count)]).size:

@@ -9,9 +9,10 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from subpulse_widgets.core.cube import stack_values
 from subpulse_widgets.core.errors import DataError
 from subpulse_widgets.core.stack import pulse_stack, with_notes
-from subpulse_widgets.reading.loading import load
+from subpulse_widgets.reading.loading import load, load_cube
 
 VALUES = np.random.default_rng(0).normal(size=(6, 10))
 
@@ -163,3 +164,54 @@ def test_drift_analysis_json(tmp_path):
 def test_bad_json_is_named(tmp_path, changes, cause):
     with pytest.raises(DataError, match=cause):
         load(drift_analysis(tmp_path / "a", **changes))
+
+
+CUBE = np.random.default_rng(1).normal(size=(9, 4, 6, 16))
+
+
+@pytest.mark.parametrize(
+    ("values", "intensity"),
+    [
+        (CUBE, CUBE[:, 0].mean(axis=1)),
+        (CUBE[:, :2], CUBE[:, :2].sum(axis=1).mean(axis=1)),
+        (CUBE[:, :1, :4], CUBE[:, 0, :4].mean(axis=1)),
+        (CUBE[:, :, 0], CUBE[:, 0, 0]),
+        (CUBE[None, :, :, :1], CUBE[:, 0, 0]),
+        (CUBE[:, 0], CUBE[:, 0].mean(axis=1)),
+        (CUBE[:, :1, :1], CUBE[:, 0, 0]),
+    ],
+)
+def test_arrays_with_polarisations_and_channels(tmp_path, values, intensity):
+    np.save(tmp_path / "a.npy", values)
+    np.savez(tmp_path / "a.npz", x=values, period=0.5)
+    for stack in load(tmp_path / "a.npy"), load(tmp_path / "a.npz"), stack_values(values)[0]:
+        assert_allclose(stack, intensity)
+
+
+@pytest.mark.parametrize("order", [(1, 0, 2, 3), (0, 2, 1, 3), (0, 3, 2, 1)])
+def test_axes_in_another_order_are_refused(tmp_path, order):
+    np.save(tmp_path / "a.npy", CUBE.transpose(order))
+    with pytest.raises(DataError, match="moveaxis"):
+        load(tmp_path / "a.npy")
+
+
+def test_a_cube_in_an_npz_is_not_confused_with_its_weights(tmp_path):
+    np.savez(tmp_path / "a.npz", x=CUBE, w=np.ones((9, 6)), freqs=np.arange(600.0, 0, -100))
+    cube = load_cube(tmp_path / "a.npz", band=(150, 450))
+    assert_array_equal(cube, CUBE[:, :, [4, 3, 2]])
+    assert_array_equal(cube.frequency, [200, 300, 400])
+
+
+def test_a_cube_saved_as_netcdf_comes_back_whole(tmp_path):
+    np.savez(tmp_path / "a.npz", x=CUBE, freqs=np.arange(100.0, 700, 100), period=0.5, bin_width=2)
+    cube = load_cube(tmp_path / "a.npz")
+    cube.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    assert load_cube(tmp_path / "a.nc").equals(cube)
+    assert_allclose(load(tmp_path / "a.nc", stokes="V"), CUBE[:, 3].mean(axis=1))
+
+
+def test_a_plain_stack_is_a_cube_of_one_plane(tmp_path):
+    np.save(tmp_path / "a.npy", CUBE[:, 0, 0])
+    assert_array_equal(load_cube(tmp_path / "a.npy"), CUBE[:, :1, :1])
+    with pytest.raises(DataError, match="stokes= does not apply"):
+        load(tmp_path / "a.npy", stokes="Q")

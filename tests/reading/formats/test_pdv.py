@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -75,3 +77,21 @@ def test_printed_times_show_gaps_and_long_sub_integrations(load_text):
 def test_damage_is_named(load_text, old, new, cause):
     with pytest.raises(DataError, match=cause):
         load_text(pdv_text(CUBE).replace(old, new))
+
+
+def test_the_frequency_column_allows_dedispersion(load_text):
+    lines = ["File: a Src: b Nsub: 2 Nch: 2 Npol: 1 Nbin: 8 RMS: 1"]
+    for pulse, channel, bin_ in np.ndindex(2, 2, 8):
+        lines.append(f"{pulse} {channel} {bin_} {(400, 200)[channel]} {float(bin_ == 1 + 3 * channel)}")
+    period = 8 / 3 / 2.41e-4 * (200.0**-2 - 400.0**-2)  # a DM of one delays by three bins
+    stack = load_text("\n".join(lines) + "\n", dm=1, period=period)
+    assert stack.max() > 0.8 > load_text("\n".join(lines) + "\n").max()
+
+
+def test_zapped_pulses_keep_their_place_among_printed_times(load_text, monkeypatch):
+    monkeypatch.setattr(pdv, "BATCH_SAMPLES", 1)
+    text = pdv_text(CUBE[:, :1], seconds=[0.7145 * pulse for pulse in (0, 1, 2, 3, 6)])
+    text = re.sub(r"MJD[^\n]*\n(0 0 [^\n]*\n)+", "subint=0 chan=0 zapped\n", text)
+    stack = load_text(text)
+    assert_array_equal(np.flatnonzero(stack.flagged), [0, 4, 5])
+    assert_allclose(stack.dropna("pulse"), CUBE[1:, 0, :, 0])

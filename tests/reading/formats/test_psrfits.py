@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from subpulse_widgets.core.errors import DataError
 from subpulse_widgets.reading.formats import folded
-from subpulse_widgets.reading.loading import load
+from subpulse_widgets.reading.loading import load, load_cube
 from tests.reading.psrfits_writer import START_MJD, channel_frequencies, table, write_psrfits
 
 PULSES, CHANNELS, BINS, DM = 6, 8, 128, 4.0
@@ -273,3 +273,93 @@ def test_other_kinds_of_fits_are_refused(path):
     fits.writeto(path, NOISE, overwrite=True)
     with pytest.raises(DataError, match="not PSRFITS"):
         load(path)
+
+
+def history(periods, rows=None, bins_in_a_turn=BINS):
+    """A step of processing for each period, the last of which installs an ephemeris."""
+    steps = len(periods)
+    return table(
+        "HISTORY",
+        PROC_CMD=["dspsr"] * (steps - 1) + ["pam -E"],
+        NSUB=rows or [40] * steps,
+        NBIN=[BINS] * steps,
+        NBIN_PRD=[bins_in_a_turn] * steps,
+        TBIN=np.array(periods) / bins_in_a_turn,
+    )
+
+
+@pytest.mark.parametrize(
+    ("steps", "log", "gaps"),
+    [
+        ({20: 2}, history([1.001, 1]), []),
+        ({20: 0}, history([0.999, 1]), []),
+        ({10: 2, 30: 4}, history([1.001, 1]), [30, 31, 32]),
+        ({10: 0, 30: 4}, history([0.999, 1]), [30, 31, 32]),
+        ({20: 2}, history([1, 1]), [20]),  # the same period cannot slip
+        ({20: 2}, history([0.999, 1]), [20]),  # a longer one slips the other way
+        ({20: 2}, history([1.001, 1], rows=[41, 40]), [20]),  # a row was deleted
+    ],
+)
+def test_a_slip_of_the_epochs_is_told_from_a_missing_pulse(path, steps, log, gaps):
+    values = np.random.default_rng(1).normal(size=(40, BINS))
+    stack = load(
+        write_psrfits(path, values, pulses=np.cumsum([steps.get(n, 1) for n in range(40)]), extra=[log])
+    )
+    assert_array_equal(np.flatnonzero(stack.isnull().all("longitude")), gaps)
+    assert_allclose(stack.dropna("pulse"), values, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*not single pulses")
+@pytest.mark.parametrize("turns", [2, 3, 4, 10])
+def test_summed_rows_dated_by_either_middle_pulse_keep_their_gaps(path, turns):
+    rows = np.delete(np.arange(60), [17, 40, 41])
+    dates = rows * turns + np.random.default_rng(turns).integers(2, size=rows.size)
+    values = np.random.default_rng(1).normal(size=(rows.size, 8))
+    stack = load(write_psrfits(path, values, pulses=dates, TSUBINT=np.full(rows.size, float(turns))))
+    assert_array_equal(np.flatnonzero(stack.flagged), [17, 40, 41])
+
+
+def test_a_gate_needs_more_than_a_bin_time(path):
+    def span(**given):
+        stack = load(write_psrfits(path, NOISE, **given))
+        return BINS * float(stack.longitude[1]), "gated" in stack.attrs.get("notes", "")
+
+    quarter = {"TBIN": 0.25 / BINS}
+    assert span(extra=[history([1], bins_in_a_turn=4 * BINS)]) == (90, False)
+    assert span(header=quarter, TSUBINT=np.full(PULSES, 0.25)) == (90, False)
+    assert span(header=quarter, primary={"PS_GTYPE": 2}) == (90, False)
+    assert span(header=quarter, extra=[history([1])]) == (360, False)
+    assert span(header=quarter) == (360, True)
+    assert span(TSUBINT=np.full(PULSES, 0.25)) == (360, True)
+
+
+def test_a_par_file_gives_dm_and_rm(path, tmp_path):
+    angles = 2 * 3.0 * 299.792458**2 * (channel_frequencies(CHANNELS) ** -2 - 400.0**-2)
+    cube = dispersed((1, 1, 1, 0))
+    cube[:, 1:3] *= np.array([np.cos(angles), np.sin(angles)])[..., None]
+    write_psrfits(path, cube, PERIOD=None)
+    (tmp_path / "a.par").write_text(f"PSRJ J1234+5678\nP0 1.0\nDM {DM} 1 0.1\nRM 3\n# DM 99\n")
+    assert_allclose(load(path, stokes="Q", par=tmp_path / "a.par"), pulses(), atol=1e-3)
+    assert_allclose(load(path, stokes="U", par=tmp_path / "a.par"), 0, atol=1e-3)
+    assert abs(load(path, par=tmp_path / "a.par", dm=0) - pulses()).max() > 0.5
+    with pytest.warns(UserWarning, match="folded at 0.5 s"):
+        load(write_psrfits(path, cube, period=0.5), par=tmp_path / "a.par")
+    with pytest.raises(DataError, match="Pass it as par="):
+        load(tmp_path / "a.par")
+    with pytest.raises(DataError, match="no ephemeris"):
+        load(path, par=path)
+
+
+def test_cubes_of_several_files_are_joined_with_their_gaps(tmp_path):
+    cube = dispersed((I, Q, U, V), dm=0)
+    for name, rows in ("a", [4, 5]), ("b", [0, 1, 2]):
+        write_psrfits(tmp_path / name, cube[rows], pulses=rows)
+    joined = load_cube(tmp_path / "*", subbands=2)
+    assert_array_equal(np.flatnonzero(joined.flagged), [3])
+    assert_allclose(joined.dropna("pulse"), np.delete(cube, 3, axis=0)[:, :, :2], atol=1e-3)
+    assert_array_equal(joined.frequency, [375, 425])
+    with pytest.raises(DataError, match="more than the number of channels, 8"):
+        load_cube(tmp_path / "a", subbands=9)
+    write_psrfits(tmp_path / "c", cube[:1, :1], pulses=[6])
+    with pytest.raises(DataError, match="different polarisations"):
+        load_cube(tmp_path / "*")

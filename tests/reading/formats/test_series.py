@@ -85,3 +85,51 @@ def test_half_a_presto_pair_names_the_other_half(tmp_path):
         load(tmp_path / "a.inf", period=0.02)
     with pytest.raises(DataError, match=r"needs its \.inf"):
         load(tmp_path / "b.dat", period=0.02)
+
+
+@pytest.mark.parametrize("value", [7, 2.5, "a word", "HEADER"])
+def test_an_unknown_sigproc_key_is_passed_over(tmp_path, value):
+    stack = load(write_tim(tmp_path / "a", SERIES, novelty=value, period=0.01, last=value))
+    assert_array_equal(stack, SERIES.reshape(40, 10))
+    assert "'novelty' is unknown" in stack.notes
+
+
+@pytest.mark.parametrize("stated", [1, -1])
+@pytest.mark.parametrize(
+    ("dtype", "level", "noise", "pulse"),
+    [
+        ("u1", 128, 20, 0),
+        ("u1", 30, 12, 220),
+        ("u1", 200, 4, 0),
+        ("i1", 0, 20, 0),
+        ("i1", -30, 8, 150),
+        ("<i2", 0, 90, 0),
+        ("<u2", 32768, 90, 0),
+    ],
+)
+def test_the_samples_decide_what_signed_means(tmp_path, stated, dtype, level, noise, pulse):
+    random = np.random.default_rng(1)
+    values = level + noise * random.normal(size=(100, 20))
+    values[:, 5] += pulse * random.random(100)
+    samples = np.clip(values, np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
+    stack = load(write_tim(tmp_path / "a", samples, signed=stated), period=0.02)
+    assert_array_equal(stack, samples)
+    assert "dtype=" in stack.notes
+
+
+def test_a_presto_series_of_doubles(tmp_path):
+    path = write_presto(tmp_path / "a.dat", SERIES)
+    for series in SERIES.astype("f8"), 4e5 + np.random.default_rng(1).normal(size=400):
+        series.tofile(path)
+        assert_array_equal(load(path, period=0.02).values.ravel(), series)
+    np.tile(SERIES, 2).tofile(path)
+    with pytest.raises(DataError, match="belongs to another"):
+        load(path, period=0.02)
+
+
+def test_a_par_file_gives_the_period_and_its_derivative(tmp_path):
+    (tmp_path / "a.par").write_text("PSR 1234+56\nP0 0.0333\nP1 5e-8\nDM 12\n")
+    series = np.tile(SERIES, 200)
+    stack = load(write_tim(tmp_path / "a.tim", series), par=tmp_path / "a.par")
+    assert_allclose(stack, fold(series, 1e-3, 0.0333, period_derivative=5e-8), atol=1e-5)
+    assert abs(stack - fold(series, 1e-3, 0.0333)).max() > 1

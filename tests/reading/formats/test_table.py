@@ -303,3 +303,23 @@ def test_options_overrule_the_guesses(load_text):
 def test_damage_is_named(load_text, text, cause):
     with pytest.raises(DataError, match=cause):
         load_text(text)
+
+
+@pytest.mark.parametrize(("header", "bin_width"), [("tau: 10", 30), ("tsamp 0.01", 30), ("tsamp = 8 ms", 24)])
+def test_period_and_sample_time_show_which_axis_is_longitude(load_text, header, bin_width):
+    for table in VALUES, VALUES.T:
+        stack = load_text(f"period: 0.12\n{header}\n" + savetxt(table))
+        assert_array_equal(stack, VALUES)
+        assert stack.longitude[1] == pytest.approx(bin_width)
+
+
+def test_a_sample_time_that_fits_neither_axis_sets_no_scale(load_text):
+    stack = load_text("period: 0.12\ntsamp 0.0001\n" + savetxt(VALUES))
+    assert (stack.shape, stack.longitude_assumed) == (VALUES.shape, 1)
+
+
+def test_a_wrong_count_of_bins_is_a_warning_unless_pulses_may_be_cut(load_text):
+    with pytest.warns(UserWarning, match="promises 15 bins, but every pulse has 12"):
+        assert_array_equal(load_text("numpuls 20\nnumpointwin 15\n" + savetxt(VALUES)), VALUES)
+    with pytest.raises(DataError, match="truncated"):
+        load_text("numpuls 20\nnumpointwin 15\n" + savetxt(VALUES.T))
