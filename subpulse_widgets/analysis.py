@@ -56,7 +56,7 @@ class Analysis(Stages):
         save(self, path)
 
     def to_csv(self, path: str | PathLike[str], what: "CsvKind" = "table") -> None:
-        """Write a table or an envelope as CSV."""
+        """Write the features, an envelope, the modes, the sub-pulses or the bands as CSV."""
         from .output.export import to_csv
 
         to_csv(self, path, what)
@@ -83,7 +83,7 @@ def analyse(source: Source, on_pulse: tuple[float, float] | None = None, **optio
 def open_analysis(path: str | PathLike[str]) -> Analysis:
     """Open a file written by `Analysis.save`.
 
-    The drift, features, components and envelopes are the stored ones, not computed again.
+    The drift, features, components, envelopes and modes are the stored ones, not computed again.
     """
     from .output.storage import open_saved
 

@@ -37,6 +37,8 @@ _SIZES = {  # Beyond these, single precision loses the phase or overflows.
     "bins_per_turn": (2, 1e9),
 }
 
+Stretch = tuple[int, int, float | None] | tuple[int, int, float | None, int]
+
 
 @plain_arguments
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Carousel:
     jitter_time: the jitter's spectrum falls by e at 1 / jitter_time (pulses).
     noise: the standard deviation of white noise. The brightest sub-pulses reach 1.
     pulses, bins, bins_per_turn: the stack holds the `bins` around longitude 0 out of `bins_per_turn`.
+    modes: (first pulse, length, p3) of each stretch that drifts at another rate. A fourth entry gives it
+        another number of sparks, and so another P2. With a p3 of None the sparks blur into steady emission.
     """
 
     alpha: float = 13.5
@@ -75,10 +79,12 @@ class Carousel:
     pulses: int = 512
     bins: int = 512
     bins_per_turn: int = 4096
+    modes: tuple[Stretch, ...] = ()
 
     def __post_init__(self) -> None:
         check_geometry(self.alpha, self.beta)
         checked: dict[str, Any] = {"p3": signed_p3(self.p3), "nulls": _checked_nulls(self.nulls)}
+        checked["modes"] = _checked_modes(self.modes)
         for name in ("alpha", "beta", "fiducial"):
             checked[name] = finite_number(name, getattr(self, name))
         for name in ("spark_width", "window_width", "jitter_time"):
@@ -134,6 +140,22 @@ def _checked_nulls(nulls: Iterable[tuple[int, int]]) -> tuple[tuple[int, int], .
         for first, length in pairs
     )
     return tuple(sorted(whole))
+
+
+def _checked_modes(modes: Iterable[Stretch]) -> tuple[Stretch, ...]:
+    """Where stretches overlap the later one wins, so their order is kept."""
+    try:
+        entries = [plain_value("modes", (first, length, p3, *sparks)) for first, length, p3, *sparks in modes]
+    except (TypeError, ValueError):
+        entries = [()]
+    if any(len(entry) not in (3, 4) for entry in entries):
+        raise ValueError(f"modes are (first pulse, length, p3), as in [(100, 60, 5.5)], not {modes!r}.")
+    checked: list[Any] = []
+    for first, length, p3, *sparks in entries:
+        own = Carousel(p3=Carousel.p3 if p3 is None else p3, sparks=sparks[0] if sparks else Carousel.sparks)
+        span = whole_number("A mode's first pulse", first, 0), whole_number("A mode's length", length, 1)
+        checked.append((*span, None if p3 is None else own.p3, own.sparks)[: 3 + len(sparks)])
+    return tuple(checked)
 
 
 PRESETS = MappingProxyType(
@@ -203,7 +225,8 @@ def true_envelopes(
     Give the nominal `p2` (degrees) and `p3` of measured envelopes to compare with them: the conventions are
     those of `envelopes`. By default they are the exact peak of the noiseless drift feature, and the
     attributes `p2` and `p3` report it. The Dataset also holds the noiseless `profile`, and against pulse
-    `null` and the true, unaliased `drift_rate` (P1/P3).
+    `null`, the true, unaliased `drift_rate` (P1/P3) and the `mode_p3` that the model sets, which is NaN in
+    steady emission. The envelopes leave out pulses with no sparks, or another number than the model's own.
     """
     model, seed = simulation_of(stack)
     pulse, longitude = stack["pulse"].values, stack["longitude"].values
@@ -218,7 +241,11 @@ def true_envelopes(
     ring_across, ring_along = (np.exp(2j * np.pi * turns / model.sparks) for turns in (across, turned))
     # The bright side of the ring is not separable; this is its projection on the longitude envelope.
     brightness = 1 + model.variation * (ring_along * np.average(ring_across, weights=window**2)).imag
-    along_time = shining * brightness * np.exp(2j * np.pi * turned)
+    mode_p3, sparks = (series[pulse] for series in _schedule(model))
+    alike = shining & np.isfinite(mode_p3) & (sparks == model.sparks)
+    if not alike.any():
+        raise DataError("None of these pulses shows the model's own number of sparks.")
+    along_time = alike * brightness * np.exp(2j * np.pi * turned)
     along_longitude = fundamental * window * np.exp(2j * np.pi * across)
 
     if p2 is None:
@@ -237,6 +264,7 @@ def true_envelopes(
             "profile": ("longitude", mean_level * window * mean_brightness),
             "drift_rate": ("pulse", rate),
             "null": ("pulse", ~shining),
+            "mode_p3": ("pulse", mode_p3),
         },
         coords={"pulse": stack["pulse"].variable, "longitude": stack["longitude"].variable},
         attrs={
@@ -262,9 +290,18 @@ def _rotation(model: Carousel, seed: int) -> tuple[Floats, Floats, NDArray[np.bo
         recovering = slice(end, end + lag.size)
         speed[recovering] = 1 - lag[: model.pulses - end]
         advance[recovering] = 1 - mean_lag[: model.pulses - end]
-    rate = shining * (1 + _jitter(model, seed)) / model.p3
+    rate = shining * (1 + _jitter(model, seed)) / np.nan_to_num(_schedule(model)[0], nan=np.inf)
     steps = rate * advance
     return np.cumsum(steps) - steps, rate * speed, shining
+
+
+def _schedule(model: Carousel) -> tuple[Floats, NDArray[np.int_]]:
+    """Each pulse's true P3, which is NaN for steady emission, and its number of sparks."""
+    p3, sparks = np.full(model.pulses, model.p3), np.full(model.pulses, model.sparks)
+    for first, length, own_p3, *own_sparks in model.modes:
+        p3[first : first + length] = np.nan if own_p3 is None else own_p3
+        sparks[first : first + length] = own_sparks[0] if own_sparks else model.sparks
+    return p3, sparks
 
 
 def _jitter(model: Carousel, seed: int) -> Floats:
@@ -298,16 +335,19 @@ def _add_emission(values: NDArray[np.float32], model: Carousel, seed: int, longi
     in_double = window[columns], swept[columns], delay[columns], turned % model.sparks, rate
     in_single: list[NDArray] = [series.astype(np.float32) for series in in_double]
     window, swept, delay, turned, rate = in_single
+    p3, sparks = _schedule(model)
+    crowding = (sparks / model.sparks).astype(np.float32)
     neighbours = math.ceil(_SPARK_REACH * model.spark_width - 0.5)
     rows = max(1, _BLOCK_SAMPLES // window.size)
     for first in range(0, model.pulses, rows):
         block = slice(first, first + rows)
-        phase = turned[block, None] + swept + rate[block, None] * delay
+        phase = turned[block, None] + crowding[block, None] * swept + rate[block, None] * delay
         from_nearest = phase - np.rint(phase)
         flux = np.zeros_like(phase)
         for neighbour in range(-neighbours, neighbours + 1):
             exponent = (from_nearest + neighbour) ** 2 * (-0.5 / model.spark_width**2)
             flux += np.exp(np.maximum(exponent, -_E_FOLDS))  # The floor avoids slow subnormal numbers.
+        flux[np.isnan(p3[block])] = model.spark_width * math.sqrt(2 * math.pi)
         if model.variation:
             flux *= 1 + model.variation * np.sin(phase * (2 * math.pi / model.sparks))
         values[block, columns] += flux * window * shining[block, None]

@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal, get_args
 
 import numpy as np
@@ -21,15 +21,34 @@ _CURVES = {
     "time_envelope": ("envelopes", "pulse"),
     "modulation": ("averaged_spectra", "longitude"),
     "energies": ("energies", "pulse"),
+    "modes": ("modes", "pulse"),
 }
-CsvKind = Literal["table", "longitude_envelope", "time_envelope", "modulation", "energies"]
+_TABLES: dict[str, Callable[[Stages], pd.DataFrame]] = {
+    "table": as_table,
+    "mode_table": Stages.mode_table,
+    "stretches": lambda result: result.mode_statistics.stretches,
+    "subpulses": lambda result: result.subpulses,
+    "bands": lambda result: result.bands,
+}
+CsvKind = Literal[
+    "table",
+    "longitude_envelope",
+    "time_envelope",
+    "modulation",
+    "energies",
+    "modes",
+    "mode_table",
+    "stretches",
+    "subpulses",
+    "bands",
+]
 CSV_KINDS: tuple[CsvKind, ...] = get_args(CsvKind)
 _RESULT_COLUMNS = {b"kind", b"p3", b"false_alarm"}  # in the table of every analysis and survey
 _LONGEST_HEADER = 4096  # bytes
 
 
 def to_csv(result: Stages, path: PathName, what: str = "table") -> None:
-    """Write one of CSV_KINDS: the table of drift, features and components, or a curve.
+    """Write one of CSV_KINDS: a table, such as that of the features or the modes, or a curve.
 
     Complex values become columns of real part, imaginary part, amplitude and phase in degrees.
     """
@@ -38,8 +57,8 @@ def to_csv(result: Stages, path: PathName, what: str = "table") -> None:
 
 def table_of(result: Stages, what: str) -> pd.DataFrame:
     """The columns that `to_csv` writes."""
-    if one_of("what", what, CSV_KINDS) == "table":
-        table = as_table(result)
+    if one_of("what", what, CSV_KINDS) in _TABLES:
+        table = _TABLES[what](result)
         return table.reset_index(drop=table.index.name is None)
     product, axis = _CURVES[what]
     curves = getattr(result, product)

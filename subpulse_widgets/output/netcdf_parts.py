@@ -49,6 +49,8 @@ def unpack(contents: xr.Dataset, part: str, prefix: str | None = None) -> xr.Dat
             variable = contents.variables[f"{prefix}{name}_real"]
             values = variable.values.astype(np.result_type(variable.dtype, np.complex64))
             values.imag = contents.variables[f"{prefix}{name}_imag"].values
+        if values.dtype.kind == "O":  # netCDF has one type for all text
+            values = values.astype(str)
         dims = [str(dim).removeprefix(prefix) for dim in variable.dims]
         return xr.Variable(dims, values, _original_attributes(variable.attrs))
 

@@ -5,7 +5,9 @@ from html import escape
 
 import pandas as pd
 
-from ..pipeline.stages import Stages
+from ..core.stack import notes_of
+from ..core.text import with_error
+from ..pipeline.stages import Stages, knows_modes
 
 
 def as_table(analysis: Stages) -> pd.DataFrame:
@@ -34,7 +36,31 @@ def as_html(analysis: Stages) -> str:
 def _title(analysis: Stages) -> str:
     attrs = analysis.raw.attrs
     pulses, bins = analysis.stack.shape
-    return f"{attrs.get('source') or attrs.get('file') or 'Pulse stack'}: {pulses} pulses of {bins} bins"
+    mode = f", mode {analysis.settings.mode} alone" if analysis.settings.mode else ""
+    return (
+        f"{attrs.get('source') or attrs.get('file') or 'Pulse stack'}: {pulses} pulses of {bins} bins{mode}"
+    )
+
+
+def _modes(analysis: Stages) -> list[str]:
+    """Nothing for a pulsar that always does the same."""
+    if not knows_modes(analysis):
+        return ["They have not been sought in so long an observation; use .modes or .mode_table()."]
+    table = analysis.mode_table()
+    if len(table) < 2:
+        return notes_of(analysis.modes) if table.empty and analysis.drift.kind == "drift" else []
+    emitting = len(table.drop(index="null", errors="ignore"))
+    reverses = ", and the drift reverses" if table["p3"].min() < 0 < table["p3"].max() else ""
+    lines = [f"The pulsar has several modes: {emitting} are told apart{reverses}."] if emitting > 1 else []
+    for name, row in table.iterrows():
+        stretches = "one stretch" if row.stretches == 1 else f"{row.stretches:.0f} stretches"
+        line = f"{name}: {row.share:.0%} of the pulses, in {stretches}"
+        if pd.notna(row.p3):
+            line += (
+                f"; P3 = {with_error(row.p3, row.p3_err)} periods, P2 = {with_error(row.p2, row.p2_err)} deg"
+            )
+        lines.append(f"{line}.")
+    return lines + notes_of(analysis.modes)
 
 
 def _sections(analysis: Stages) -> dict[str, list[str]]:
@@ -42,6 +68,7 @@ def _sections(analysis: Stages) -> dict[str, list[str]]:
     parts = analysis.components if len(analysis.components) > 1 else ()
     sections = {
         "Warnings": analysis.notes,
+        "Modes": _modes(analysis),
         "Other features": [f"{feature.label}: {feature.describe()}" for feature in others],
         "Components": [f"{p.window_from:.1f} to {p.window_to:.1f} deg: {p.describe()}" for p in parts],
         "Preparation": analysis.stack.attrs["preparation"].splitlines(),

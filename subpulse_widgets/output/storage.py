@@ -22,8 +22,9 @@ from ..core.stack import as_stack
 from ..core.version import __version__
 from ..detection.drift import Drift
 from ..pipeline.settings import Settings
-from ..pipeline.stages import Stages
+from ..pipeline.stages import Stages, knows_modes, modes_of
 from ..preparation.record import apply_preparation
+from ..tracking.modes import Modes
 from .netcdf_parts import pack, plain, unpack
 
 FORMAT_NAME = "subpulse_widgets analysis"
@@ -33,6 +34,7 @@ _FALSE_ENDINGS = (
     ".npy .npz .csv .tsv .txt .dat .json .fits .fit .sf .ar .fil .tim .inf .mat .pkl .pickle .parquet "
     ".xlsx .zarr .zip .gz .bz2 .xz .pdf .png .svg .jpg .html"
 )
+_MODE_PARTS = ("modes", "each_mode")
 
 Record = TypeVar("Record", Drift, Settings)
 Restored = TypeVar("Restored", bound=Stages)
@@ -49,6 +51,8 @@ def save(result: Stages, path: PathName) -> None:
         pack(result.stack.coords.to_dataset().assign_attrs(result.stack.attrs), "preparation"),
         pack(result.envelopes, "envelopes"),
     ]
+    if knows_modes(result):
+        parts += map(pack, modes_of(result), _MODE_PARTS)
     contents = xr.Dataset(
         {name: variable for part in parts for name, variable in part.items()},
         attrs={
@@ -130,14 +134,18 @@ def _restore(contents: xr.Dataset, kind: type[Restored]) -> Restored:
         return known.setdefault(repr(fields), _record(Drift, fields))
 
     raw = as_stack(unpack(contents, "stack", prefix="")["intensity"])
+    modes = {}
+    if f"{_MODE_PARTS[0]}_mode" in contents.variables:
+        modes["_modes"] = Modes(*(unpack(contents, part) for part in _MODE_PARTS))
     return kind.restore(
         raw,
         _record(Settings, json.loads(contents.attrs["settings"])),
         stack=apply_preparation(raw, unpack(contents, "preparation")),
         drift=drift(json.loads(contents.attrs["drift"])),
-        features=tuple(map(drift, json.loads(contents.attrs["features"]))),
+        _features=tuple(map(drift, json.loads(contents.attrs["features"]))),
         components=tuple(map(drift, json.loads(contents.attrs["components"]))),
         envelopes=unpack(contents, "envelopes"),
+        **modes,
     )
 
 

@@ -13,6 +13,9 @@ from ..fourier.envelopes import frequency_of
 from ..fourier.filters import FILTERS, Filter, check_width
 from ..preparation.prepared import BASELINES, Baseline
 from ..preparation.selection import Ranges, checked_ranges, pulse_numbers
+from ..tracking import corrections
+from ..tracking.bands import BAND_MODELS, BandModel
+from ..tracking.subpulses import Pick
 
 
 @plain_arguments
@@ -34,6 +37,14 @@ class Settings:
     fold_bins: rows of the P3 fold.
     alpha, beta, fiducial: the carousel's geometry, in degrees.
     sparks, alias, p4: its number of sparks, alias order and circulation time in periods.
+    mode: a mode, such as "B", whose pulses alone are analysed.
+    mode_count: the number of drifting modes.
+    relabel: (first pulse, last pulse, mode) for each correction of the modes; later ones win.
+    find_subpulses: whether sub-pulses are picked automatically.
+    subpulse_threshold, smoothing: the least height of a pick in sigmas, once the pulse has been smoothed
+        by a Gaussian with this standard deviation in degrees.
+    add_subpulses, remove_subpulses: (pulse, longitude) for each; an added one may also name its band.
+    band_model: "linear", "quadratic", "exponential", or the "best" of them for each stretch.
     """
 
     on_pulse: tuple[float, float] | None = None
@@ -58,6 +69,15 @@ class Settings:
     alias: int | None = None
     fiducial: float | None = None
     p4: float | None = None
+    mode: str | None = None
+    mode_count: int | None = None
+    relabel: tuple[tuple[int, int, str], ...] = ()
+    find_subpulses: bool = True
+    subpulse_threshold: float = 3.5
+    smoothing: float | None = None
+    add_subpulses: tuple[Pick, ...] = ()
+    remove_subpulses: tuple[tuple[int, float], ...] = ()
+    band_model: BandModel = "best"
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -104,6 +124,15 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "alias": whole_number,
     "fiducial": finite_number,
     "p4": positive_number,
+    "mode": corrections.mode_name,
+    "mode_count": corrections.mode_count,
+    "relabel": corrections.relabelling,
+    "find_subpulses": switch,
+    "subpulse_threshold": positive_number,
+    "smoothing": partial(_between, low=0, high=90),
+    "add_subpulses": partial(corrections.picks, sizes=(2, 3)),
+    "remove_subpulses": corrections.picks,
+    "band_model": partial(one_of, choices=BAND_MODELS),
 }
 
 

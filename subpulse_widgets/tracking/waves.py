@@ -1,0 +1,81 @@
+"""A mode's profile and its wave across longitude, and from the wave its P2."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..core.numerics import parabola_peak
+from ..core.stack import bin_width_of
+from ..preparation.weights import pulse_weights
+from ..preparation.window import on_pulse_slice
+
+_GROUPS = 32  # of pulses, left out in turn to find the errors
+_PADDING = 16
+_SAME_SPACING = 3.0  # sigmas, within which components' P2 are averaged
+
+
+class Wave(NamedTuple):
+    """Over the on-pulse bins, a pulse is on average profile + Re(wave exp(i phase)).
+
+    `nu_l` is the slope of the wave's phase in cycles a turn, within the bins `span` of the stack.
+    `sigmas` says how surely that slope has a sign, as a drift's has and a standing wave's has not.
+    """
+
+    profile: NDArray[np.float64]
+    wave: NDArray[np.complex128]
+    nu_l: float
+    nu_l_err: float
+    sigmas: float
+    span: slice
+
+
+def measure_wave(
+    stack: xr.DataArray, rows: NDArray[np.intp], phase: NDArray[np.float64], components: list[slice]
+) -> Wave:
+    """Fit these rows, whose phases are in radians. P2 comes from the components that drift most surely."""
+    window, weights = on_pulse_slice(stack), pulse_weights(stack)[rows]
+    design = np.column_stack([np.ones(rows.size), np.cos(phase), -np.sin(phase)])
+    groups = np.array_split(np.arange(rows.size), min(_GROUPS, rows.size))
+    normal = np.array([design[some].T * weights[some] @ design[some] for some in groups])
+    sums = np.array([design[some].T * weights[some] @ stack.values[rows[some], window] for some in groups])
+    normal, sums = (np.concatenate([[part.sum(axis=0)], part.sum(axis=0) - part]) for part in (normal, sums))
+    terms = np.linalg.pinv(normal, hermitian=True) @ sums
+    waves = terms[:, 1] + 1j * terms[:, 2]
+
+    per_turn = 360 / bin_width_of(stack)
+    parts = [
+        (*_slope(waves[:, span.start - window.start : span.stop - window.start]), span) for span in components
+    ]
+    best = max(parts, key=lambda part: part[2])
+    alike = [
+        part
+        for part in parts
+        if part is best
+        or (part[2] > _SAME_SPACING and abs(part[0] - best[0]) < _SAME_SPACING * np.hypot(part[1], best[1]))
+    ]
+    slopes, errors, sigmas = np.array([part[:3] for part in alike]).T
+    return Wave(
+        terms[0, 0],
+        waves[0],
+        float(np.average(slopes, weights=errors**-2)) * per_turn,
+        float(np.sum(errors**-2) ** -0.5) * per_turn,
+        float(np.linalg.norm(sigmas)),
+        slice(alike[0][3].start, alike[-1][3].stop),
+    )
+
+
+def _slope(waves: NDArray[np.complex128]) -> tuple[float, float, float]:
+    """The first wave's peak in cycles a bin, its error, and its excess over its mirror image in sigmas."""
+    size = fft.next_fast_len(_PADDING * waves.shape[1])
+    amplitude = np.abs(fft.fft(waves, size))
+    peak, reach = int(amplitude[0].argmax()), np.arange(-_PADDING, _PADDING + 1)
+    nearby = peak + reach[np.take(amplitude, peak + reach, axis=1, mode="wrap").argmax(axis=1)]
+    peaks = np.array([at + parabola_peak(row, at)[0] for row, at in zip(amplitude, nearby, strict=True)])
+    excess = amplitude[:, peak] - amplitude[:, -peak]
+    spread = np.sqrt(max(len(waves) - 2, 0))  # the jackknife's factor
+    slope = (peaks[0] / size + 0.5) % 1 - 0.5
+    sigmas = excess[0] / (spread * excess[1:].std() + 1e-6 * amplitude[0, peak] + 1e-300)
+    return float(slope), max(float(spread * peaks[1:].std() / size), 1e-9), float(sigmas)
