@@ -5,6 +5,7 @@ from .analysis import Analysis as Analysis
 from .analysis import analyse as analyse
 from .analysis import open_analysis as open_analysis
 from .batch import survey as survey
+from .batch.combining import combine as combine
 from .carousel.cube_simulator import simulate_cube as simulate_cube
 from .carousel.simulator import Carousel as Carousel
 from .carousel.simulator import simulate as simulate

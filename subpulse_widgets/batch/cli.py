@@ -1,4 +1,4 @@
-"""The command line: `subpulse-widgets analyse FILE` and `subpulse-widgets survey FILES`."""
+"""The command line: `subpulse-widgets analyse FILE`, `survey FILES` and `combine FILES`."""
 
 import argparse
 import json
@@ -96,14 +96,11 @@ def _analyse(command: argparse.Namespace, options: dict[str, Any]) -> int:
 
 
 def _survey(command: argparse.Namespace, options: dict[str, Any]) -> int:
-    from ..output.export import is_result_table
     from . import survey
     from .rows import readable
 
-    # A shell's * takes in the table of the last run.
-    earlier = command.csv and is_result_table(command.csv) and os.path.realpath(command.csv)
     table = survey(
-        [file for file in command.files if os.path.realpath(file) != earlier],
+        _without_earlier_table(command),
         client=None,
         output=command.output,
         save=command.save,
@@ -120,6 +117,30 @@ def _survey(command: argparse.Namespace, options: dict[str, Any]) -> int:
     lines.append(f"Analysed {len(table) - len(failed)} of {len(table)} files.")
     _report(command, "\n".join(lines), table.to_dict("records"), table)
     return FAILURE if len(failed) else SUCCESS
+
+
+def _combine(command: argparse.Namespace, options: dict[str, Any]) -> int:
+    from dataclasses import asdict
+
+    from .combining import combine
+
+    together = combine(_without_earlier_table(command), **options)
+    report = {
+        **asdict(together.drift),
+        "notes": together.notes,
+        "features": together.features,
+        "observations": together.observations.to_dict("records"),
+    }
+    _report(command, together.summary(), report, together.table())
+    return SUCCESS
+
+
+def _without_earlier_table(command: argparse.Namespace) -> list[str]:
+    """A shell's * takes in the table of the last run."""
+    from ..output.export import is_result_table
+
+    earlier = command.csv and is_result_table(command.csv) and os.path.realpath(command.csv)
+    return [file for file in command.files if os.path.realpath(file) != earlier]
 
 
 def _report(command: argparse.Namespace, text: str, report: object, table: "pd.DataFrame") -> None:
@@ -250,4 +271,15 @@ def _parser() -> argparse.ArgumentParser:
     many.add_argument("--figures", action="store_true", help="draw each summary figure there")
     many.add_argument("--workers", type=_count, metavar="N", help="processes (default: one a core)")
     many.set_defaults(run=_survey, check=_check_survey, parser=many)
+
+    together = commands.add_parser(
+        "combine",
+        parents=[shared],
+        epilog=EXIT_CODES,
+        help="search several observations of one pulsar together",
+    )
+    together.add_argument("files", nargs="+", metavar="FILES", help="files, folders or patterns")
+    together.set_defaults(
+        run=_combine, check=_check_survey, parser=together, output=None, save=False, figures=False
+    )
     return parser

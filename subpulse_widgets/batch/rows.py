@@ -19,6 +19,8 @@ from ..core.errors import DataError
 from ..core.stack import flagged_pulses
 from ..core.text import probability_text, with_error
 from ..detection.drift import Drift
+from ..fourier.asymmetry import power_asymmetry
+from ..fourier.modulation_index import modulation
 from ..pipeline.settings import Settings
 from ..reading.loading import load
 
@@ -26,6 +28,8 @@ Row = dict[str, Any]
 
 LOAD_OPTIONS = tuple(name for name in inspect.signature(load).parameters if name != "source")
 _DRIFT_FIELDS = dataclasses.fields(Drift)
+_INDICES = tuple(f"{which}_modulation_index{end}" for which in ("mean", "least") for end in ("", "_err"))
+_PUBLISHED = ("drift_rate", "drift_rate_err", "asymmetry", "asymmetry_err", *_INDICES)
 _COUNTS = ("pulses", "flagged", "features")
 _COLUMNS = (
     "path",
@@ -38,6 +42,7 @@ _COLUMNS = (
     "figure",
     "absolute_path",
     "options",
+    *_PUBLISHED,
 )
 
 
@@ -86,7 +91,13 @@ def analyse_file(path: str | Sequence[str], options: Mapping[str, Any]) -> Analy
 
 def measurements(result: Analysis) -> Row:
     """The columns of a row that come from the analysis."""
+    drift, indices = result.drift, modulation(result.stack, result.settings.block_length)
+    published = [drift.drift_rate, drift.drift_rate_err, *power_asymmetry(result.stack)]
+    published += [indices[name].item() for name in _INDICES]
+    if drift.caveat == "no pulsar" and drift.kind == "none":
+        published = [math.nan] * len(published)
     return {
+        **dict(zip(_PUBLISHED, published, strict=True)),
         "source": result.raw.attrs.get("source"),
         **dataclasses.asdict(result.drift),
         "pulses": result.stack.sizes["pulse"],
@@ -99,7 +110,7 @@ def measurements(result: Analysis) -> Row:
 def as_table(rows: Sequence[Row]) -> pd.DataFrame:
     """The same columns and types whatever the rows hold. Absent text is None, an absent number NaN."""
     types = {field.name: "float64" for field in _DRIFT_FIELDS if "float" in str(field.type)}
-    types |= dict.fromkeys(_COUNTS, "Int64")
+    types |= dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(_PUBLISHED, "float64")
     return pd.DataFrame(
         {name: pd.Series([row.get(name) for row in rows], dtype=types.get(name, object)) for name in _COLUMNS}
     )
@@ -125,7 +136,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         "Result": text["kind"].where(text["error"] == "", "error"),
         "P3 (periods)": measured("p3"),
         "P2 (deg)": measured("p2"),
-        "Direction": text["direction"],
+        "Direction": text["direction"].mask((text["kind"] == "drift") & (text["direction"] == ""), "both"),
         "False alarm": [
             "" if math.isnan(chance) else probability_text(chance) for chance in table["false_alarm"]
         ],

@@ -9,7 +9,7 @@ needs no model of the pulsar.
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.special import stdtr
+from scipy.special import ndtri, stdtr
 
 from .band import Band
 from .plane import SearchPlane
@@ -48,6 +48,13 @@ def symmetry_chance(plane: SearchPlane, band: Band) -> float:
     variance *= max(1.0, float(np.mean(loudness * noisiness)))
     freedom = 2 * (samples.size - 1) / max(1.0, float(np.mean(noisiness**2)) / 2)
     return float(2 * stdtr(freedom, -abs(response.imag) * np.sqrt(2 * major_power / variance)))
+
+
+def direction_sigmas(plane: SearchPlane, band: Band) -> float:
+    """The same as a standard normal deviate, positive if the band's own side is the stronger."""
+    samples = band.offsets(band.core // 2)
+    own, other = (np.take(plane.power[band.column], side, mode="wrap").sum() for side in (samples, -samples))
+    return float(np.sign(other - own) * ndtri(max(symmetry_chance(plane, band) / 2, 1e-300)))
 
 
 def _power_in_time(spectrum: NDArray[np.complex128]) -> NDArray[np.float64]:

@@ -1,13 +1,19 @@
 """The stretch of nu_t that one feature fills, and its width."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from .plane import SearchPlane, soft_edges, white_level
+
+BROAD_BINS = 5  # a feature wider than this is a random process, not a line
+_FAINT_LINE = 40.0  # times the continuum; a forest has no spike so tall
+_PEDESTAL_COLUMNS = 12
+_PEDESTAL_SIGMAS = 3.5
+_LEAST_PEDESTAL = 0.3  # of the continuum, which is no better known
 
 
 @dataclass(frozen=True)
@@ -78,8 +84,32 @@ def measure_band(
             reach = wider
     floor = typical(samples_beside(plane, centre, reach))
     floor = floor if floor > 1.4 * level else level
-    fwhm = _fwhm(within(reach) - min(floor, within(reach).mean() / 2), plane.pulses)
+    fwhm = fwhm_of(within(reach) - min(floor, within(reach).mean() / 2), plane.pulses)
     return Band(column, centre, core, reach, floor, max(excess(reach, floor), floor), fwhm, continuum)
+
+
+def with_pedestal(plane: SearchPlane, band: Band, levels: Callable[[int, int], NDArray[np.float64]]) -> Band:
+    """The band, widened if it is a faint spike on a broad feature. `levels(low, span)` is each continuum.
+
+    A broad feature is a forest of spikes, and the tallest says little of its centre. One column has too few
+    bins to show the rest of the forest, but the first few together do.
+    """
+    centre = abs(band.centre)
+    reach = min(centre // 6, plane.pulses - centre)
+    if (
+        band.excess > _FAINT_LINE * band.floor
+        or band.fwhm * plane.pulses > BROAD_BINS
+        or reach < 2 * BROAD_BINS
+    ):
+        return band
+    ring = centre + np.outer([-1, 1], np.arange(4, reach + 1)).ravel()
+    columns = np.arange(0, min(_PEDESTAL_COLUMNS, plane.nu_l.size), 2)
+    power = plane.power[np.ix_(columns, np.concatenate([ring, -ring]))].mean(axis=1)
+    excess = np.mean(power / levels(centre - reach, 2 * reach + 1)[columns]) - 1
+    # The columns and signs overlap, so each column is about one look.
+    if excess < max(_PEDESTAL_SIGMAS / np.sqrt(ring.size / 2 * columns.size), _LEAST_PEDESTAL):
+        return band
+    return replace(band, reach=reach, fwhm=reach / plane.samples)
 
 
 def samples_beside(plane: SearchPlane, centre: int, reach: int) -> NDArray[np.int64]:
@@ -90,7 +120,7 @@ def samples_beside(plane: SearchPlane, centre: int, reach: int) -> NDArray[np.in
     return np.sign(centre) * samples
 
 
-def _fwhm(excess: NDArray[np.floating], pulses: int) -> float:
+def fwhm_of(excess: NDArray[np.floating], pulses: int) -> float:
     """From the lag at which the autocorrelation halves: exact for a Gaussian and for a steady line."""
     size = fft.next_fast_len(16 * excess.size)
     correlation = np.abs(fft.rfft(excess, size))

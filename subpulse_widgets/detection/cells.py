@@ -33,6 +33,7 @@ _TWO_TESTS = 1.5  # they share the band's own power, so they are less than two t
 _NOISY_FIT = 1.2  # a fit to half the data may be this much too low
 # A brief drift has 1.5 to 8 sub-pulses across the window, and 1.5 to 3.5 cycles.
 _BRIEF_COLUMNS, _BRIEF_SAMPLES = range(3, 17), range(3, 2 * _FEWEST_CYCLES)
+_LINES_SHARE = 0.6  # of the false alarms allowed; the wider bands share the rest
 _CANDIDATES = 10  # of each width and sign
 _BATCH, _MOST_TESTED = 12, 36
 _PROMISE_SLACK = (
@@ -48,6 +49,7 @@ class Plane(Protocol):
 
     pulses: int
     samples: int
+    looks: float  # how many independent spectra each value is the mean of
     nu_l: Floats
     power: NDArray[np.float32]
 
@@ -110,7 +112,7 @@ class CellSearch:
                 start = -(-self._lowest(span) // step)
                 best = sums[:, start:].max(axis=0)
                 places = start - 1 + maxima(np.concatenate([[0], best, [0]]))[:_CANDIDATES]
-                bins = max(1, span / 2)
+                bins = max(1, span / 2) * self.plane.looks
                 ratio = np.maximum(sums[:, places] / span, 1)
                 promise = bins * (ratio - 1 - np.log(ratio)) + np.log(1 + (ratio - 1) * np.sqrt(bins))
                 promise -= np.log(self._trials(span, self._column_trials))[:, None]
@@ -316,15 +318,14 @@ class CellSearch:
         return max(2 * min(_FEWEST_CYCLES, self.plane.pulses // 4), span // 2)
 
     def _trials(self, span: int, column_trials: Floats) -> Floats:
-        """Sharp lines get half of the false alarms allowed; the wider bands share the rest."""
-        share = 0.5 if span == 1 else 0.5 / (len(self.spans) - 1)
+        share = _LINES_SHARE if span == 1 else (1 - _LINES_SHARE) / (len(self.spans) - 1)
         places = max(1, (self.plane.pulses + 2 - span - self._lowest(span)) // max(1, span // 4))
         return (_INDEPENDENT_SHARE if span == 1 else 1) * 2 * places * column_trials / share
 
 
 def _column_trials(columns: int) -> Floats:
     rank = np.arange(columns) + _FAVOURED_COLUMNS
-    return rank * np.sum(1 / rank)
+    return rank**2 * np.sum(1 / rank**2)
 
 
 def _cells(
@@ -334,3 +335,13 @@ def _cells(
     cells["column"], cells["sign"], cells["low"], cells["span"] = column, sign, low, span
     cells["promise"], cells["false_alarm"] = promise, 1
     return cells
+
+
+def middle_of(cells: NDArray[np.void] | np.void) -> NDArray[np.int64]:
+    """The sample at the middle of each cell."""
+    return cells["low"] + cells["span"] // 2
+
+
+def overlapping(cells: NDArray[np.void], samples: range) -> NDArray[np.bool_]:
+    """Which cells touch these samples."""
+    return (cells["low"] < samples.stop) & (cells["low"] + cells["span"] > samples.start)

@@ -21,7 +21,7 @@ _FEWEST_GROUPS = 12
 _KNEE_STEPS = {1: 2.0, 2: 1.45, 4: 1.3}
 _HEIGHT_STEP = 1.5
 _HEIGHTS = (0.2, 1e5)  # of the red part, over the white
-_WHITE_PRIOR = 0.5
+_WHITE_PRIOR = 0.75  # most columns hold only the receiver's noise
 # No real continuum is quite of this family, so a group counts as known only to this share of its red part.
 _MISFIT, _WHITE_MISFIT = 0.2, 0.02
 _BELOW, _ABOVE = 6, 12  # frequencies further from a band than these factors may belong to another knee

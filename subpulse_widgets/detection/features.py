@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from ..core.numerics import climb, maxima, wrap_frequency
 from ..core.stack import bin_width_of
@@ -16,12 +15,12 @@ from ..fourier.fluctuations import Fluctuations
 from ..preparation.selection import FEW_PULSES
 from ..preparation.window import NO_PROFILE
 from .artefacts import Artefacts
-from .asymmetry import symmetry_chance
-from .band import Band, measure_band
-from .cells import CellSearch
+from .asymmetry import direction_sigmas, symmetry_chance
+from .band import BROAD_BINS, Band, measure_band, with_pedestal
+from .cells import CellSearch, middle_of, overlapping
 from .drift import Drift
 from .labels import half_width, labelled
-from .off_pulse import is_interference
+from .off_pulse import Look, is_interference
 from .plane import SearchPlane
 from .rate import measure_rate
 from .spacing import measure_spacing
@@ -32,7 +31,12 @@ OPPOSITE_SIGMAS = 3.0  # each of two senses must be this sure
 _MODULATED = 3.0  # standard deviations above the continuum, at a P3 that is already known
 _SURE = 20.0  # a peak of this many times the continuum, over the root of its samples, is no chance
 _SURE_SHARE = 0.7  # of the highest such ratio, if none reaches that
-_DIRECTION_TRIALS = 5  # the peak's nu_l, nu_t and width were all chosen on one side's power
+DIRECTION_TRIALS = 5  # the peak's nu_l, nu_t and width were all chosen on one side's power
+_LINE_TRIALS = 2  # a sharp line has one place, and no choice of width
+_BARE_LINE = 20.0  # times the continuum: a line that only just counts
+_SPIKE = (
+    "So faint a peak may be the tallest spike of a broader feature, and then P3 is less certain than stated."
+)
 _NEAR_HALF = 0.45
 _FINEST_USUAL_P2 = 1.0  # degrees
 
@@ -102,7 +106,7 @@ class WindowSearch:
             if not (passed := cells[cells["false_alarm"] < self.threshold]).size:
                 break
             cell = passed[passed["strength"].argmax()]
-            centre, span = int(_middle(cell)), int(cell["span"])
+            centre, span = int(middle_of(cell)), int(cell["span"])
             samples = cell["sign"] * np.array([cell["low"], cell["low"] + span - 1])
             if self.artefacts.explain(
                 cell["column"], range(samples.min(), samples.max() + 1), cell["level"], bands
@@ -110,13 +114,16 @@ class WindowSearch:
                 taken.append(range(max(0, centre - span // 2 - 3), centre + span // 2 + 4))
             else:
                 band, chance = self._strongest_side(cell, bands, taken)
-                false_alarm = float(passed["false_alarm"][_overlap(passed, band.extent)].min())
+                band = (
+                    band if bands else with_pedestal(self.plane, band, partial(self.search.levels, taken=()))
+                )
+                false_alarm = float(passed["false_alarm"][overlapping(passed, band.extent)].min())
                 drift = self._measure(band, false_alarm, chance)
                 if all(round(abs(drift.nu_t) * self.plane.samples) not in old.extent for old in bands):
                     found.append((drift, band.excess))
                 bands.append(band)
                 taken.append(band.extent)
-            left = left[~_overlap(left, taken[-1])]
+            left = left[~overlapping(left, taken[-1])]
             cells = self.search.tested(left, self.threshold, taken)
         if not taken and self.plane.pulses < FEW_PULSES:
             found = self._brief_drift()
@@ -176,7 +183,7 @@ class WindowSearch:
             return Sense(modulated, 0.0, 0.0)
         sign = 1 if earlier[column] > later[column] else -1
         band = self._band(column, sign * centre, span)
-        sigmas = -ndtri(min(0.5, max(symmetry_chance(plane, band), 1e-300)))
+        sigmas = direction_sigmas(plane, band)
         return Sense(modulated, sign * float(sigmas), float(abs(earlier - later)[column]))
 
     def _brief_drift(self) -> list[tuple[Drift, float]]:
@@ -199,7 +206,7 @@ class WindowSearch:
         self, cell: np.void, earlier_bands: list[Band], taken: list[range]
     ) -> tuple[Band, float]:
         """The band's strongest peak along nu_l that has a direction, or else its strongest."""
-        plane, centre, span = self.plane, int(_middle(cell)), int(cell["span"])
+        plane, centre, span = self.plane, int(middle_of(cell)), int(cell["span"])
         columns = np.arange(plane.nu_l.size)
         level = self.search.levels(int(cell["low"]), span, taken)
         later, earlier = (plane.band_mean(sign, cell["low"], span) - level for sign in (-1, 1))
@@ -232,7 +239,9 @@ class WindowSearch:
         power = self.plane.power[band.column]
         if np.take(power, samples, mode="wrap").sum() < np.take(power, -samples, mode="wrap").sum():
             return 1.0
-        return min(1.0, _DIRECTION_TRIALS * symmetry_chance(self.plane, band))
+        return min(
+            1.0, (DIRECTION_TRIALS if band.core > 1 else _LINE_TRIALS) * symmetry_chance(self.plane, band)
+        )
 
     def _measure(self, band: Band, false_alarm: float, direction_chance: float) -> Drift:
         nu_t, nu_t_err = measure_rate(self.plane, band, partial(self.search.levels, taken=()))
@@ -258,14 +267,16 @@ class WindowSearch:
             q=abs(nu_t) / band.fwhm,
             direction_false_alarm=direction_chance,
         )
-        if is_interference(self.stack, self.plane, band):
-            return replace(drift, kind="interference", label="interference")
+        if band.excess < _BARE_LINE * band.floor and band.fwhm * self.plane.pulses < BROAD_BINS:
+            drift = replace(drift, note=_SPIKE)
+        if is_interference(Look(self.stack, self.plane, band)):
+            return replace(drift, kind="interference", label="interference", note="")
         if at_half:
             return replace(drift, note="P3 is too near 2 periods for a direction to be told.")
         if direction_chance >= self.threshold or nu_l < 3 * nu_l_err:
             return replace(drift, nu_t=abs(nu_t), nu_l=0.0) if nu_l < 3 * nu_l_err else drift
 
-        notes = []
+        notes = [drift.note] if drift.note else []
         if fringed:
             notes.append("The drift has gaps or jumps across the pulse; P2 is the mean within its parts.")
         if 360 / nu_l > drift.window_to - drift.window_from:
@@ -295,11 +306,3 @@ class WindowSearch:
             window_from=start,
             window_to=start + (self.plane.taper.size - 1) * bin_width_of(self.stack),
         )
-
-
-def _middle(cells: NDArray[np.void] | np.void) -> NDArray[np.int64]:
-    return cells["low"] + cells["span"] // 2
-
-
-def _overlap(cells: NDArray[np.void], samples: range) -> NDArray[np.bool_]:
-    return (cells["low"] < samples.stop) & (cells["low"] + cells["span"] > samples.start)

@@ -1,5 +1,7 @@
 """Whether a feature also shows where the pulsar does not."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -20,29 +22,54 @@ _SHARE_IN_A_WIDE_PULSE = 0.75  # where the pulse fills most of the row, its fain
 _CONFINED = 3.0  # times the median stretch's power, in the stretch that holds a pulsar with no profile
 
 
-def is_interference(stack: xr.DataArray, plane: SearchPlane, band: Band) -> bool:
+class Look(NamedTuple):
+    """A feature's place in one observation, and how much that observation counts."""
+
+    stack: xr.DataArray
+    plane: SearchPlane
+    band: Band
+    weight: float = 1.0
+
+    @property
+    def excess(self) -> float:
+        """The band's power over its continuum, less one."""
+        power = np.take(
+            self.plane.power[self.band.column], self.band.offsets(self.band.core // 2), mode="wrap"
+        )
+        return float(power.mean() / self.band.continuum[self.band.centre] - 1)
+
+
+def is_interference(*looks: Look) -> bool:
     """Whether a fair share of the feature's power is found off pulse, at the same nu_l and nu_t.
 
     On wide rows with no profile at all, whether it fails to keep to one part of them.
     """
-    bins, off = stack.sizes["longitude"], stack["off_pulse"].values
-    samples = band.offsets(band.core // 2)
-    on_pulse = np.take(plane.power[band.column], samples, mode="wrap").mean() - band.continuum[band.centre]
-    if stack.attrs.get("window_origin") == NO_PROFILE:
-        if bins * bin_width_of(stack) <= WIDE_ROW_DEG or bins < 4 * MIN_WINDOW_BINS:
-            return False
-        quarters = [slice(start, start + bins // 4) for start in np.arange(7) * bins // 8]
-        ratios, heights = _seen_in(quarters, stack, plane, band)
-        confined = heights.max() > _CONFINED * np.median(heights)
-        return not (confined and ratios.max() - 1 > on_pulse / band.continuum[band.centre])
-    if not (stretches := _pieces(runs_of(off), plane.taper.size)):
+    if looks[0].stack.attrs.get("window_origin") == NO_PROFILE:
+        return _fills_the_row(looks[0])
+    bins, all_bins, power, margin = 0, 0.0, 0.0, 0.0
+    for look in looks:
+        stack, plane, band, weight = look
+        off = stack["off_pulse"].values
+        if not (stretches := _pieces(runs_of(off), plane.taper.size)):
+            continue
+        stretches = stretches if plane.pulses <= _LONG_STACK else [stretches[len(stretches) // 2]]
+        ratios, heights = _seen_in(stretches, stack, plane, band)
+        count = band.offsets(band.core // 2).size
+        bins, power = bins + count * ratios.size, power + count * ratios.sum()
+        all_bins += 0.35 * plane.pulses * ratios.size  # as many as a median is worth
+        narrow = stack["on_pulse"].values.sum() < off.sum() or stack.attrs.get("window_origin") == "as given"
+        seen = np.median(heights) * plane.taper.sum() ** 2 / band.continuum[band.centre]
+        margin += weight * (seen - (_POWER_SHARE if narrow else _SHARE_IN_A_WIDE_PULSE) * look.excess)
+    return bool(bins and margin > 0 and fdtrc(2 * bins, 2 * all_bins, power / bins) < _CHANCE)
+
+
+def _fills_the_row(look: Look) -> bool:
+    bins = look.stack.sizes["longitude"]
+    if bins * bin_width_of(look.stack) <= WIDE_ROW_DEG or bins < 4 * MIN_WINDOW_BINS:
         return False
-    stretches = stretches if plane.pulses <= _LONG_STACK else [stretches[len(stretches) // 2]]
-    ratios, heights = _seen_in(stretches, stack, plane, band)
-    chance = fdtrc(2 * samples.size * len(ratios), 0.7 * plane.pulses * len(ratios), np.mean(ratios))
-    narrow = stack["on_pulse"].values.sum() < off.sum() or stack.attrs.get("window_origin") == "as given"
-    share = _POWER_SHARE if narrow else _SHARE_IN_A_WIDE_PULSE
-    return bool(chance < _CHANCE and np.median(heights) > share * on_pulse / plane.taper.sum() ** 2)
+    quarters = [slice(start, start + bins // 4) for start in np.arange(7) * bins // 8]
+    ratios, heights = _seen_in(quarters, look.stack, look.plane, look.band)
+    return not (heights.max() > _CONFINED * np.median(heights) and ratios.max() - 1 > look.excess)
 
 
 def _seen_in(
@@ -53,13 +80,10 @@ def _seen_in(
     ratios, heights = np.empty((2, len(stretches)))
     for index, stretch in enumerate(stretches):
         length = stretch.stop - stretch.start
-        series = project(stack.values[:, stretch], np.exp(-1j * step * np.arange(length))[None] / plane.unit)[
-            0
-        ]
-        series *= plane.factors
-        power = (
-            np.abs(fft.fft(series - plane.weights * series.sum() / plane.weights.sum(), plane.samples)) ** 2
-        )
+        template = np.exp(-1j * step * np.arange(length)) / plane.unit
+        series = project(stack.values[:, stretch], template[None])[0] * plane.factors
+        series -= plane.weights * series.sum() / plane.weights.sum()
+        power = np.abs(fft.fft(series, plane.samples)) ** 2
         level = white_level(power[2::2])
         in_band = np.take(power, band.offsets(band.core // 2), mode="wrap").mean()
         ratios[index], heights[index] = in_band / level, (in_band - level) / length**2

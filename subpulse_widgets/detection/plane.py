@@ -30,6 +30,8 @@ class SearchPlane:
     be trusted has only the column of its energy.
     """
 
+    looks = 1.0
+
     def __init__(
         self, stack: xr.DataArray, window: slice, unit: float, nu_l: NDArray[np.float64] | None = None
     ) -> None:

@@ -15,14 +15,13 @@ from scipy.special import chdtrc
 
 from ..core.numerics import parabola_peak, wrap_frequency
 from ..fourier.filters import clearance, transmission
-from .band import Band
+from .band import BROAD_BINS, Band
 from .plane import SearchPlane, white_level
 
-_BROAD_BINS = 5
 _SMOOTHING = 0.7  # of the full width at half maximum; with less, the peak follows single spikes
 _LEAST_ERROR = 0.5  # widths over the root of the bins within one: how well a random process shows its centre
 _SHOWN_SIGMAS = 3.0
-_MOST_COLUMNS = 8
+_MOST_COLUMNS = 16
 _MOST_BLOCKS = 16
 _BLOCK_POWER = 20  # times the noise: enough that a block's peak is never a noise peak
 _STEADY_POWER = 2000  # with less, a harmful wander could pass unseen
@@ -32,7 +31,7 @@ def measure_rate(
     plane: SearchPlane, band: Band, levels: Callable[[int, int], NDArray[np.float64]]
 ) -> tuple[float, float]:
     """nu_t and its one-sigma error, in cycles per period. `levels(low, span)` is each column's continuum."""
-    if band.fwhm * plane.pulses > _BROAD_BINS:
+    if band.fwhm * plane.pulses >= BROAD_BINS:
         return _smoothed_peak(plane, band, levels(band.extent.start, len(band.extent)))
     centre, reach = band.centre / plane.samples, band.reach / plane.samples
     room = _room(plane, band)

@@ -30,6 +30,9 @@ def modulation(
     noise leaves the variance negative. The `_err` variables are one sigma and include the pulsar's
     own randomness as well as the noise. They hold where `significant` is true: on pulse, with the
     profile and the variance both three sigmas above zero.
+
+    `mean_modulation_index` is the mean over those longitudes, weighted by the profile, and
+    `least_modulation_index` the value at the one whose upper limit is lowest. Each has an `_err`.
     """
     stack = ready_for_powers(stack, on_pulse)
     length = block_length_of(stack, block_length)
@@ -101,4 +104,14 @@ class Moments:
                 variables |= {name: ("longitude", value), f"{name}_err": ("longitude", error)}
                 if name in ("profile", "variance"):
                     significant &= value > _SIGNIFICANT_SIGMAS * error
+            # Longitudes share the pulsar's own randomness, so the mean's error comes from their summed pulls.
+            light = profile[significant].sum()
+            mean = deviation[significant].sum() / light
+            pull = (deviation_pull - mean * profile_pull)[:, significant].sum(axis=1) / light
+            variables["mean_modulation_index"] = mean
+            variables["mean_modulation_index_err"] = np.sqrt(np.sum(pull**2 / (1 - share[:, 0]))) + 0 * mean
+        errors = variables["modulation_index_err"][1]
+        least = np.where(significant, index + _SIGNIFICANT_SIGMAS * errors, np.inf).argmin()
+        for name, values in (("least_modulation_index", index), ("least_modulation_index_err", errors)):
+            variables[name] = values[least] if significant.any() else np.nan
         return variables | {"significant": ("longitude", significant)}

@@ -15,6 +15,9 @@ _NOISE_PROFILES = 32  # they give the profile's noise to 12% in one bin, and bet
 _PULSE_SIGMAS = 5.0  # noise reaches this in under one profile in a thousand, at any place and width
 _FAR_SIGMAS = 6.0  # a further bump may widen the window greatly, so it must be surer
 _NEAR_SIGMAS, _NEAR_DEG = 4.0, 20.0  # unless it lies within this, or the emission's own width, of it
+_HIDDEN_WINGS = (
+    1.5  # over the significance: the share of a Gaussian's traced width that lies beyond each edge
+)
 _CLEAR_SIGMAS = 30.0
 _OWN_SIGMAS = (
     3.0  # against the scatter at its own longitude: a bump made by fewer than nine pulses is a spike
@@ -180,7 +183,8 @@ def _emitting_bins(
         # Faint wings show only after more smoothing.
         width = max(w for w in widths if w <= max(width, (run.stop - run.start) / 8))
         run = _run_above(uniform_filter1d(rest, width), centre, max(noise[width], edge))
-        margin = 1 + (run.stop - run.start) // 10
+        # Noise hides more of a fainter pulse's wings.
+        margin = 1 + int((run.stop - run.start) * (0.1 + _HIDDEN_WINGS / passed.max()))
         emission[max(0, run.start - margin) : run.stop + margin] = True
     return emission, strongest
 

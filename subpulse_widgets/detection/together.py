@@ -1,0 +1,256 @@
+"""The search of several observations of one pulsar. Their phases are unrelated, so their powers are added."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtr
+
+from ..core.numerics import climb, parabola_peak
+from ..core.stack import bin_width_of
+from ..preparation.weights import pulse_weights
+from ..preparation.window import is_unresolved, on_pulse_slice, profile_components, smooth_profile
+from .asymmetry import direction_sigmas
+from .band import Band, fwhm_of
+from .cells import CellSearch, middle_of, overlapping
+from .continuum import Floats
+from .drift import Drift
+from .features import DIRECTION_TRIALS, OPPOSITE_SIGMAS
+from .labels import labelled
+from .off_pulse import Look, is_interference
+from .plane import SearchPlane, white_level
+
+_FEWEST_COLUMNS, _MOST_COLUMNS = 4, 64
+_MOST_FEATURES = 6
+_SKIRT = 0.2  # of its smoothed height, where a feature ends
+_FEWEST_TO_COMPARE = 4  # observations, for their scatter to be the error
+_ONE_DAY_SHARE = 0.6
+
+
+def worth_of(stack: xr.DataArray) -> float:
+    """How much an observation counts: its pulses, times the share of a pulse's power that is the pulsar's.
+
+    It comes from the mean profile alone, so it cannot favour a chance peak of the spectrum.
+    """
+    profile, noise = smooth_profile(stack, on_pulse_slice(stack), 0.3)
+    pulses = pulse_weights(stack).sum()
+    signal = max(float(np.sum((profile / (noise or 1e-30)) ** 2 - 1)), 1.0) / pulses
+    return float(pulses / (1 + 1 / signal))
+
+
+class PooledPlane:
+    """The weighted mean of the observations' planes, each over its own white level, on one grid."""
+
+    def __init__(self, stacks: Sequence[xr.DataArray], windows: Sequence[slice]) -> None:
+        self.stacks = stacks
+        self.pulses = int(np.median([len(stack) for stack in stacks]))
+        self.samples = 2 * self.pulses
+        steps = np.array([bin_width_of(stack) for stack in stacks])
+        self.width = float(np.median(steps * [window.stop - window.start for window in windows]))
+        columns = (
+            1 if any(map(is_unresolved, stacks)) else np.clip(self.width // steps.max(), 1, _MOST_COLUMNS)
+        )
+        self.nu_l: Floats = 180 / self.width * np.arange(columns)
+        self.planes = [
+            SearchPlane(stack, window, float(np.ptp(stack.values[:, window])) or 1.0, self.nu_l)
+            for stack, window in zip(stacks, windows, strict=True)
+        ]
+        self.levels = [white_level(plane.power[:, 2::2]) for plane in self.planes]
+        self.weights = np.array([worth_of(stack) for stack in stacks])
+        self.weights /= self.weights.sum()
+        self.looks = float(1 / np.sum(self.weights**2))
+        self.each = np.array([self._on_grid(*pair) for pair in zip(self.planes, self.levels, strict=True)])
+        self.power = np.tensordot(self.weights.astype(np.float32), self.each, 1)
+
+    def independent_bins(self, spans: Sequence[int], column: int) -> Floats:
+        """Satterthwaite's count for a weighted mean of the observations' bands."""
+        own = [
+            plane.independent_bins([round(span * plane.pulses / self.pulses) for span in spans], column)
+            for plane in self.planes
+        ]
+        return 1 / (self.weights**2 @ (1 / np.array(own)))
+
+    def looks_at(self, column: int, centre: int, span: int) -> list[Look]:
+        """One band of the common grid, in each observation."""
+        looks = []
+        for stack, plane, level, weight in zip(
+            self.stacks, self.planes, self.levels, self.weights, strict=True
+        ):
+            scale = plane.pulses / self.pulses
+            own_centre, core = round(centre * scale) or 1, max(1, round(span * scale))
+            flat = np.broadcast_to(level[column], plane.samples)
+            looks.append(
+                Look(stack, plane, Band(column, own_centre, core, core, flat[0], 0, 0, flat), weight)
+            )
+        return looks
+
+    def sense(self, centre: int, span: int) -> tuple[int, float]:
+        """The column in which a band's two signs differ most, and how surely it drifts earlier, in sigmas."""
+        samples = np.arange(centre - span // 2, centre - span // 2 + span)
+        earlier, later = (self.power[:, side].sum(axis=1) for side in (samples, -samples))
+        if not (column := int(np.argmax((earlier - later) ** 2 / (earlier + later)))):
+            return 0, 0.0
+        sigmas = [direction_sigmas(look.plane, look.band) for look in self.looks_at(column, centre, span)]
+        return column, float(self.weights @ sigmas / np.linalg.norm(self.weights))
+
+    def _on_grid(self, plane: SearchPlane, level: Floats) -> NDArray[np.float32]:
+        power = plane.power / level[:, None]
+        # The mean over each sample of the grid, from the running sum; where the grid is finer, that
+        # interpolates.
+        running = np.cumsum(
+            np.hstack([np.zeros((len(power), 1)), np.roll(power, plane.pulses, 1), power[:, [plane.pulses]]]),
+            axis=1,
+        )
+        centres = np.fft.fftfreq(self.samples) * plane.samples + plane.pulses + 0.5
+        half = max(1, plane.samples / self.samples) / 2
+        ends = np.clip([centres - half, centres + half], 0, plane.samples + 1)
+        sums = [np.diff(np.interp(ends, np.arange(row.size), row), axis=0)[0] for row in running]
+        return (np.array(sums) / (ends[1] - ends[0])).astype(np.float32)
+
+
+class PooledSearch:
+    """The features that prepared stacks of one pulsar share. Each stack must show a profile."""
+
+    def __init__(self, stacks: Sequence[xr.DataArray], threshold: float) -> None:
+        self.threshold = threshold
+        self.plane = PooledPlane(stacks, [on_pulse_slice(stack) for stack in stacks])
+        self.search = CellSearch(self.plane)
+        self.taken: list[range] = []
+        found: list[tuple[Drift, float]] = []
+        left = self.search.candidates()
+        first = cells = self.search.tested(left, threshold)
+        while len(found) < _MOST_FEATURES and (passed := cells[cells["false_alarm"] < threshold]).size:
+            cell = passed[passed["strength"].argmax()]
+            found.append(self._measure(cell, float(passed["false_alarm"].min())))
+            left = left[~overlapping(left, self.taken[-1])]
+            cells = self.search.tested(left, threshold, self.taken)
+        self.features = labelled(found, self.plane.pulses)
+        if self.features and self.features[0].kind != "interference":
+            self.main = self.features[0]
+        else:
+            best = first[first["false_alarm"].argmin()]
+            nu_t = best["sign"] * middle_of(best) / self.plane.samples
+            self.main = self._nothing(nu_t, best["column"], 1.0 if found else best["false_alarm"])
+
+    @cached_property
+    def _ends(self) -> list[PooledPlane]:
+        """The planes of the first and last components or, where only one shows, of the window's halves."""
+        ends = []
+        for stack in self.plane.stacks:
+            window, parts = on_pulse_slice(stack), profile_components(stack)
+            middle = (window.start + window.stop) // 2
+            ends.append(
+                parts if len(parts) > 1 else [slice(window.start, middle), slice(middle, window.stop)]
+            )
+        return [PooledPlane(self.plane.stacks, [parts[end] for parts in ends]) for end in (0, -1)]
+
+    def _measure(self, cell: np.void, false_alarm: float) -> tuple[Drift, float]:
+        plane, centre, span = self.plane, int(middle_of(cell)), int(cell["span"])
+        continuum = self.search.under(cell["column"], cell["low"], span, self.taken)[: plane.pulses + 1]
+        each = plane.each[:, cell["column"], cell["sign"] * np.arange(plane.pulses + 1)] - continuum
+        excess = plane.weights @ each
+        smooth = gaussian_filter1d(excess, span / 4, mode="mirror")
+        within = smooth > _SKIRT * smooth[centre]
+        within[: centre // 2] = False
+        low = min(centre - 3, centre - int(np.argmin(np.append(within[centre::-1], False))))
+        high = max(centre + 4, centre + int(np.argmin(np.append(within[centre:], False))))
+        extent = range(max(1, low), min(high, plane.pulses + 1))
+        self.taken.append(extent)
+        reach = range(max(1, centre - len(extent)), centre + len(extent))
+        fwhm = fwhm_of(excess[reach.start : reach.stop], plane.pulses)
+
+        smoothed = gaussian_filter1d(each, fwhm * plane.samples / 2.355, axis=1, mode="mirror")
+        sample, error = self._peak(smoothed, centre)
+        power = float(excess[extent].sum() / 2 / continuum[centre])
+        # A line's place is limited by noise, and a broad feature's by the number of bins that it fills.
+        bins = fwhm * plane.pulses
+        telling = max(power, 1) if bins < 2 else bins / (1 + bins / max(power, 1)) ** 2
+        error = max(error / plane.samples, 0.45 * fwhm / np.sqrt(telling * plane.looks))
+        nu_t = min(sample / plane.samples, 0.5)
+        shares = plane.weights * each[:, extent].sum(axis=1)
+        alone = plane.looks > _FEWEST_TO_COMPARE and shares.max() > _ONE_DAY_SHARE * shares.sum()
+        drift = replace(
+            self._nothing(nu_t, 0, false_alarm),
+            kind="modulation",
+            p3=1 / nu_t,
+            p3_err=float(error / nu_t**2),
+            q=nu_t / fwhm,
+            note="Most of this feature comes from one observation." * bool(alone),
+        )
+        if is_interference(*plane.looks_at(cell["column"], cell["sign"] * centre, span)):
+            return replace(drift, kind="interference", label="interference"), power
+        core = min(span if bins < 2 else round(1.5 * fwhm * plane.samples), round(sample))
+        resolved = 0.5 - nu_t > max(3 * error, fwhm / 2)
+        return (self._with_direction(drift, round(sample), core) if resolved else drift), power
+
+    def _with_direction(self, drift: Drift, centre: int, span: int) -> Drift:
+        plane = self.plane
+        if plane.nu_l.size < _FEWEST_COLUMNS:
+            return drift
+        outer = [part.sense(round(centre * part.pulses / plane.pulses), span)[1] for part in self._ends]
+        # Once one sense is beyond doubt, the other is a single trial.
+        stronger, weaker = sorted(np.abs(outer), reverse=True)
+        if outer[0] * outer[1] < 0 and weaker > OPPOSITE_SIGMAS - 0.5 * (stronger > OPPOSITE_SIGMAS + 2):
+            first, last = ("earlier", "later") if outer[0] > 0 else ("later", "earlier")
+            note = f"Sub-pulses arrive {first} in the leading component, and {last} in the trailing one."
+            return replace(drift, kind="drift", caveat="opposite senses", note=note)
+        column, sigmas = plane.sense(centre, span)
+        chance = min(1.0, DIRECTION_TRIALS * 2 * float(ndtr(-abs(sigmas))))
+        drift, sign = replace(drift, direction_false_alarm=chance), 1 if sigmas > 0 else -1
+        if chance >= self.threshold:
+            return drift
+        # With under two sub-pulses across the window, one part may only lag the other.
+        if plane.nu_l[column] * plane.width < 2 * 360 and min(sign * sigma for sigma in outer) < 1:
+            return replace(
+                drift, note="The two ends of the pulse are modulated out of step, but do not drift alike."
+            )
+        samples = sign * np.arange(centre - span // 2, centre - span // 2 + span)
+        levels = np.array(plane.levels) / np.array(plane.levels)[:, [column]]
+        along = (plane.each[:, :, samples].mean(axis=2) - 1) * levels
+        place, error = self._peak(np.hstack([along, along.min(axis=1, keepdims=True) - 1]), column)
+        height = float(plane.weights @ along[:, column]) * max(1, span / 2) * plane.looks
+        # The peak is about three columns wide.
+        error = max(error, 1.5 / np.sqrt(max(height, 1)), place / 200)
+        if place < 3 * error:
+            return drift
+        nu_l = place * float(plane.nu_l[1])
+        return replace(
+            drift,
+            kind="drift",
+            direction="earlier" if sign > 0 else "later",
+            p2=360 / nu_l,
+            p2_err=float(360 / nu_l * error / place),
+            p3=sign * drift.p3,
+            nu_t=sign * drift.nu_t,
+            nu_l=nu_l,
+        )
+
+    def _peak(self, curves: Floats, start: int) -> tuple[float, float]:
+        """The peak of the observations' mean curve, and its error from leaving out each in turn."""
+        weights = self.plane.weights
+
+        def place(weights: Floats) -> float:
+            curve = weights @ curves
+            index = climb(curve, start)
+            return index + parabola_peak(curve, index)[0]
+
+        if weights.size < _FEWEST_TO_COMPARE:
+            return place(weights), 0.0
+        without = [place(weights * kept) for kept in 1 - np.eye(weights.size)]
+        return place(weights), float(np.std(without) * np.sqrt(weights.size - 1))
+
+    def _nothing(self, nu_t: float, column: int, false_alarm: float) -> Drift:
+        half = self.plane.width / 2
+        nu_l = float(self.plane.nu_l[column])
+        return Drift(
+            kind="none",
+            nu_t=float(nu_t),
+            nu_l=nu_l,
+            false_alarm=float(false_alarm),
+            window_from=-half,
+            window_to=half,
+        )
