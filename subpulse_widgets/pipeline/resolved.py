@@ -1,6 +1,6 @@
 """The drift of a cube, resolved by Stokes parameter and sub-band."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -31,6 +31,7 @@ from .stages import Stages
 
 _FEWEST_PULSES = 16  # of a sub-band; with fewer, the fit leaves nothing to take errors from
 _FEWEST_QUIET_BINS = 4
+_SAME_P2 = 0.05  # a share; two ways of measuring a steady spacing agree far better
 _PLANE = CUBE_DIMS[1:3]
 
 
@@ -107,7 +108,8 @@ def resolve(cube: xr.DataArray | ArrayLike, result: Stages | None = None) -> xr.
     folded = {name: values for name, (values, _) in whole_band.items()}
     folds = polarised_fold(folded, result.stack, envelopes, result.tracked_fold)
     resolved = folds.assign(variables).assign_coords({dim: cube[dim].variable for dim in _PLANE})
-    notes = [*notes_of(cube), *notes_of(envelopes), *_warnings(p2[0], drifts)]
+    overall = spacing(projector.total, taper, longitude, envelopes.attrs["nu_l"])[0] if drifts else np.nan
+    notes = [*notes_of(cube), *notes_of(envelopes), *_warnings(p2[0], overall, result.drift.p2, drifts)]
     return resolved.assign_attrs(envelopes.attrs).assign_attrs(notes="\n".join(dict.fromkeys(notes)))
 
 
@@ -117,12 +119,16 @@ def _offset_of(projector: Projector, values: NDArray, present: NDArray[np.bool_]
     return phase_offset(projector.project(values, present), projector.total)
 
 
-def _warnings(p2: NDArray[np.float64], drifts: bool) -> list[str]:
+def _warnings(p2: NDArray[np.float64], overall: float, analysed: float, drifts: bool) -> Iterator[str]:
     if not drifts:
-        return ["The modulation has no direction, so it has no P2."]
-    if missing := int(np.isnan(p2).sum()):
-        return [f"The drift is too weak for a P2 in {missing} of {p2.size} sub-bands; try fewer subbands."]
-    return []
+        yield "The modulation has no direction, so it has no P2."
+    elif missing := int(np.isnan(p2).sum()):
+        yield f"The drift is too weak for a P2 in {missing} of {p2.size} sub-bands; try fewer subbands."
+    if abs(overall / analysed - 1) > _SAME_P2:
+        yield (
+            f"P2 is not the same across the pulse. Its brightest part, which counts most here, gives "
+            f"{overall:.3g} deg and the analysis {analysed:.3g} deg: compare sub-bands only with each other."
+        )
 
 
 def _as_cube(cube: xr.DataArray | ArrayLike, result: Stages | None) -> xr.DataArray:

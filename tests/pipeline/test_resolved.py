@@ -151,3 +151,17 @@ def test_two_modes_make_the_position_angle_jump_with_the_drift():
         ).round(-1)
     ) == {0, 90}
     assert resolved.stokes_offset.sel(stokes="V") == pytest.approx(-90, abs=2)
+
+
+def test_a_real_observation_resolves_to_its_own_analysis(shared_data):
+    result = analyse(shared_data / "1275178816.json")
+    resolved = resolve(result.raw, result)
+    assert resolved.p2.item() == pytest.approx(result.drift.p2, rel=0.05)
+    expected = result.envelopes.longitude_envelope
+    assert abs(resolved.longitude_envelope - expected).max() < 0.1 * abs(expected).max()
+
+
+def test_cubes_and_their_arrays_can_be_analysed(cube):
+    expected = analyse(total_intensity(cube)).drift
+    assert analyse(cube).drift == expected
+    assert analyse(cube.values).drift.p3 == pytest.approx(expected.p3)

@@ -12,6 +12,9 @@ from .contents import Pulses
 from .options import CUBE_OPTIONS, ReadOptions
 
 USUAL_NAMES = ("intensity", "stack", "pulsestack", "pulses", "data", "values", "cube")
+CLEAR_PROFILE = 8.0  # times its scatter
+# Differences between rows, over those between bins: in real stacks 1 for noise, and more for all else.
+NO_ROUGHER, MUCH_SMOOTHER = 1.05, 0.8
 
 
 def choose_array(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions) -> str:
@@ -86,12 +89,21 @@ def cube_pulses(
 
 
 def orientation_warnings(values: NDArray) -> list[str]:
-    """Warn if a pulse profile shows down the columns and none along the rows."""
+    """Warn if a pulse profile shows down the columns rather than along the rows.
+
+    A burst of interference does that too, but it makes neighbouring rows differ more than neighbouring
+    bins, as any change of brightness or baseline does.
+    """
     if values.ndim != 2 or min(values.shape) < 16:
         return []
     along_rows = _prominence(values[:: 1 + len(values) // 512])
     down_columns = _prominence(values[:, :: 1 + values.shape[1] // 512][:16384].T)
-    if down_columns > 10 and along_rows < 5:
+    if down_columns < along_rows:
+        return []
+    corner = np.nan_to_num(values[:2048, :2048].astype(float), posinf=0, neginf=0)
+    between_rows, between_bins = (np.abs(np.diff(corner, axis=axis)).mean() for axis in (0, 1))
+    clear = down_columns > max(CLEAR_PROFILE, 2 * along_rows)
+    if between_rows < between_bins * (NO_ROUGHER if clear else MUCH_SMOOTHER):
         return ["A pulse profile shows down the columns, not along the rows: try transpose=True."]
     return []
 

@@ -215,3 +215,10 @@ def test_a_plain_stack_is_a_cube_of_one_plane(tmp_path):
     assert_array_equal(load_cube(tmp_path / "a.npy"), CUBE[:, :1, :1])
     with pytest.raises(DataError, match="stokes= does not apply"):
         load(tmp_path / "a.npy", stokes="Q")
+
+
+def test_a_burst_of_interference_is_no_sign_of_a_transposed_stack(tmp_path):
+    values = np.random.default_rng(2).normal(size=(200, 64))
+    values[90:96] += 60 * np.array([[1], [3], [2], [4], [1], [2]])
+    np.save(tmp_path / "a.npy", values)
+    assert "notes" not in load(tmp_path / "a.npy").attrs
