@@ -62,7 +62,7 @@ def test_files_are_written_and_names_stay_text(result, tmp_path, suffix, start):
 def test_with_nothing_found_each_figure_says_so(kind):
     figure = plot(sw.analyse(np.random.default_rng(1).normal(size=(9, 8))), kind)
     figure.draw_without_rendering()
-    assert "No periodic modulation" in figure.get_suptitle()
+    assert "No periodic modulation" in figure.get_suptitle().replace("\n", " ")
 
 
 def test_the_summary_shows_pulses_that_are_not_flagged():

@@ -1,5 +1,7 @@
 """The carousel's predicted phase beside the measured one, the geometries allowed, and the polar map."""
 
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
@@ -7,6 +9,7 @@ from ...carousel.circulation import circulation
 from ...carousel.geometry import Geometry
 from ...carousel.phase_points import phase_points
 from ...carousel.polar_cap import polar_map
+from ...core.errors import DataError
 from ...fourier.resampling import steady_drift
 from ...preparation.window import window_of
 from ..views import Levels, allowed_region, phase_comparison
@@ -94,17 +97,15 @@ def _phases(subject: Subject) -> tuple[xr.DataArray, ...]:
 def polar_cap(panel: Panel, subject: Subject) -> None:
     result, geometry = subject.result, subject.geometry
     stack, p4, about = result.stack, result.settings.p4, result.envelopes.attrs
+    p3, threshold = about["p3"], result.settings.threshold
     if steady := subject.options.get("steady"):
         stack = steady_drift(stack, result.envelopes, geometry.alias)
-    threshold = result.settings.threshold
-    found = (
-        circulation(stack, about["p2"], about["p3"], threshold=threshold) if steady else result.circulation
-    )
-    if p4 and (geometry.alias, geometry.sparks) in found.aliases(p4=p4)[["alias", "sparks"]].itertuples(
-        False
-    ):
-        p4 = None  # the pair's own P4 is more precise than the one that led to it
-    cap = polar_map(stack, geometry, found.p3, p4, pixels=_PIXELS)
+    with suppress(DataError):  # with too few pulses to seek P4, the envelopes' P3 will do
+        found = circulation(stack, about["p2"], p3, threshold=threshold) if steady else result.circulation
+        p3, pair = found.p3, (geometry.alias, geometry.sparks)
+        if p4 and pair in found.aliases(p4=p4)[["alias", "sparks"]].itertuples(index=False):
+            p4 = None  # the pair's own P4 is more precise than the one that led to it
+    cap = polar_map(stack, geometry, p3, p4, pixels=_PIXELS)
     panel.intensity(cap["intensity"], inked=True)
     panel.axes.set_aspect("equal")
     panel.axes.plot(0, 0, "+", color="black", markeredgewidth=THIN)
@@ -119,7 +120,7 @@ def polar_cap(panel: Panel, subject: Subject) -> None:
 def _described(geometry: Geometry) -> str:
     return (
         f"α = {geometry.alpha:.3g}°, β = {geometry.beta:.3g}°, N = {geometry.sparks:g}, alias "
-        f"{geometry.alias} and fiducial longitude {geometry.fiducial:.1f}°"
+        f"{geometry.alias} and fiducial longitude {geometry.fiducial:z.1f}°"
     )
 
 
