@@ -55,7 +55,7 @@ class CirculationPanel(CarouselPanel):
             LinePlot,
             self,
             y_label=POWER,
-            height=170,
+            height=200,
             on_click=self._try_frequency,
             readout=_describe_frequency,
         )
@@ -71,7 +71,7 @@ class CirculationPanel(CarouselPanel):
             height=112,
         )
         self.cap = ImagePlot(
-            self, "x (deg)", "y (deg)", "intensity (a.u.)", title="Polar cap", height=225, square=True
+            self, "x (deg)", "y (deg)", "intensity (a.u.)", title="Polar cap", height=240, square=True
         )
         set_class(self.table, "sw-hidden", self.state.student)
         self.verdict, self.cap_text = Sentences(), Sentences()

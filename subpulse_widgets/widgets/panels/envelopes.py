@@ -20,7 +20,7 @@ from ..text import Sentences
 from .envelope_plots import AXIS_HEIGHT, EnvelopePlots, true_curve, truth_of
 from .spectrum import filter_controls
 
-HEIGHT = 115  # pixels
+HEIGHT = 130  # pixels
 BIASES = {
     "left in": "none",
     "removed per element": "element",

@@ -37,14 +37,14 @@ class FoldPanel(Panel):
             automatic=lambda analysis: analysis.fixed_fold.sizes["phase"],
         )
         self.filter, self.width = filter_controls(self)
-        self.fixed = ImagePlot(self, LONGITUDE, PHASE, "intensity (a.u.)", height=380)
+        self.fixed = ImagePlot(self, LONGITUDE, PHASE, "intensity (a.u.)", height=420)
         self.tracked = ImagePlot(
             self,
             LONGITUDE,
             PHASE,
             "intensity (a.u.)",
             title="Following the time envelope",
-            height=380,
+            height=420,
             x=self.fixed.x,
             y=self.fixed.y,
         )

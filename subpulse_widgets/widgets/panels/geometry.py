@@ -52,8 +52,8 @@ class GeometryPanel(CarouselPanel):
         self.fit_button = button(
             self, "Fit", "Find every geometry that the phases allow, for this n", self._fit
         )
-        self.phase = LinePlot(self, None, "phase (deg)", title="Phase envelope", height=165)
-        self.residual = LinePlot(self, None, "residual (deg)", title=None, height=95, x=self.phase.x)
+        self.phase = LinePlot(self, None, "phase (deg)", title="Phase envelope", height=200)
+        self.residual = LinePlot(self, None, "residual (deg)", title=None, height=110, x=self.phase.x)
         self.swing = LinePlot(
             self,
             "longitude (deg)",
@@ -62,9 +62,9 @@ class GeometryPanel(CarouselPanel):
             height=135,
             x=self.phase.x,
         )
-        self.drawing = SparkDrawing(self, height=195)
+        self.drawing = SparkDrawing(self, height=220)
         self.region = ImagePlot(
-            self, "α (deg)", "β (deg)", "Δχ²", colours="cool", title="Allowed at 95%", height=180
+            self, "α (deg)", "β (deg)", "Δχ²", colours="cool", title="Allowed at 95%", height=190
         )
         self.remarks, self.verdict = Sentences(), Sentences()
         fitting = row(self.fit_button, w.Label("holding"), *self.held.values())
