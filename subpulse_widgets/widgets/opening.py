@@ -36,7 +36,7 @@ def explore(
     Parameters
     ----------
     source : optional
-        A stack, an array, a path, a saved analysis, an `Analysis` or a classroom exercise. With none the
+        A stack, a cube, an array, a path, a saved analysis, an `Analysis` or a classroom exercise. With none the
         explorer opens on a start page. The table from `survey` gives a list whose rows can be opened.
     tab : str, optional
         The title of the first tab shown.
@@ -44,7 +44,8 @@ def explore(
         Hide every answer that the analysis finds by itself, and leave the tools. It is the default for an
         exercise.
     **options
-        The options of `load` and the settings of `analyse`.
+        The options of `load` and the settings of `analyse`. With ``cube=True``, or a number of
+        ``subbands``, a file is read by `load_cube`.
 
     Returns
     -------

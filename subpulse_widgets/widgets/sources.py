@@ -13,11 +13,13 @@ import xarray as xr
 
 from ..analysis import Analysis, loaded, open_analysis
 from ..carousel.simulator import PRESETS, Carousel, simulate, simulation_of
+from ..core.atomic import replacing
+from ..core.cube import is_cube, total_intensity, with_all_axes
 from ..core.stack import bin_width_of
 from ..output.storage import is_saved_analysis
 from ..pipeline.settings import Settings
 from ..pipeline.stages import ready_to_choose
-from ..reading.loading import load
+from ..reading.loading import load, load_cube
 from .state import SETTINGS, Origin, State
 
 LARGEST_REREAD = 100_000_000  # bytes; a larger file is not read again to see whether a stack came from it
@@ -29,7 +31,10 @@ def open_source(state: State, source: Any, **options: Any) -> None:
     options = {name: value for name, value in options.items() if value is not None}
     if options.get("transpose") is False:
         del options["transpose"]
-    saved = _is_path(source) and is_saved_analysis(source)
+    as_cube = options.pop("cube", False) or "subbands" in options
+    if "par" in options:
+        options["par"] = _whole(options["par"])
+    saved, paths = _is_path(source) and is_saved_analysis(source), _paths_in(source)
     if options and (saved or source is None or isinstance(source, Analysis)):
         raise ValueError(
             f"{next(iter(options))} is not a setting, and load options apply only to a data file."
@@ -42,11 +47,24 @@ def open_source(state: State, source: Any, **options: Any) -> None:
         state.open(analysis.replace(**settings), origin)
     elif isinstance(source, Analysis):
         state.open(source.replace(**settings) if settings else source)
+    elif paths and as_cube:
+        Settings(**settings)  # a wrong setting fails before a long read
+        open_cube(state, load_cube(source, **options), call("load_cube", paths, **options), **settings)
+    elif is_cube(source):
+        open_cube(state, source.copy(), "", **options, **settings)
+    elif as_cube:
+        raise ValueError(
+            "cube and subbands are options for a file. Label an array's axes to explore it as a cube."
+        )
     else:
-        analysis, paths = loaded(source, **options, **settings), _paths_in(source)
-        ready_to_choose(analysis)
-        _ = analysis.envelopes  # so that bad input fails here
+        analysis = _ready(loaded(source, **options, **settings))
         state.open(analysis, Origin(call("load", paths, **options)) if paths else None)
+
+
+def open_cube(state: State, cube: xr.DataArray, code: str, **settings: Any) -> None:
+    """Show a cube's total intensity, and keep the cube for its own tab. `code` gives the cube, if known."""
+    cube = with_all_axes(cube)
+    state.open(_ready(loaded(total_intensity(cube), **settings)), Origin(code, cube=cube))
 
 
 def code_for(state: State, write: bool = False) -> str:
@@ -55,12 +73,15 @@ def code_for(state: State, write: bool = False) -> str:
         raise ValueError("No data are open yet.")
     raw, settings = state.analysis.raw, state.settings
     state.origin = state.origin or _traced(raw)
-    origin = state.origin if state.origin.code else _copied(state.analysis, write)
+    origin = state.origin if state.origin.code else _copied(state.analysis, state.cube, write)
     start = origin.saved or Settings()
     changed = (name for name in SETTINGS if getattr(settings, name) != getattr(start, name))
     keywords = [f"{name}={getattr(settings, name)!r}" for name in changed]
     if origin.saved:
         lines = [f"result = {origin.code}" + (f".replace({', '.join(keywords)})" if keywords else "")]
+    elif state.cube is not None:
+        lines = [f"cube = {origin.code}", f"result = sw.analyse({', '.join(['cube', *keywords])})"]
+        lines.append("resolved = sw.resolve(cube, result)")
     else:
         lines = [f"stack = {origin.code}", f"result = sw.analyse({', '.join(['stack', *keywords])})"]
     return "\n".join(["import subpulse_widgets as sw", "", *lines, "print(result.summary())", ""])
@@ -73,21 +94,34 @@ def call(function: str, *arguments: Any, **keywords: Any) -> str:
     return f"sw.{function}({', '.join(given)})"
 
 
+def _ready(analysis: Analysis) -> Analysis:
+    ready_to_choose(analysis)
+    _ = analysis.envelopes  # so that bad input fails here
+    return analysis
+
+
 def _traced(raw: xr.DataArray) -> Origin:
     """The call that gives exactly this stack; empty if there is none."""
     return Origin(next((code for code, stack in _remade(raw) if _same(stack, raw)), ""))
 
 
-def _copied(analysis: Analysis, write: bool) -> Origin:
-    """A file for a stack that has none. Its name follows from its contents, so it is written only once."""
-    raw = analysis.raw
+def _copied(analysis: Analysis, cube: xr.DataArray | None, write: bool) -> Origin:
+    """A file for data that have none. Its name follows from its contents, so it is written only once."""
+    raw = analysis.raw if cube is None else cube
     digest = hashlib.sha256(repr((raw.shape, raw.dtype, raw.attrs)).encode())
     for array in [raw, *raw.coords.values()]:
-        digest.update(np.ascontiguousarray(array.values).data)
-    path = Path.cwd() / f"stack-{digest.hexdigest()[:12]}.nc"
+        values = array.values.astype(str) if array.dtype == object else array.values
+        digest.update(np.ascontiguousarray(values).data)
+    path = Path.cwd() / f"{'stack' if cube is None else 'cube'}-{digest.hexdigest()[:12]}.nc"
+    if cube is None:
+        if write and not path.exists():
+            analysis.save(path)
+        return Origin(call("open_analysis", str(path)) + ".raw")
     if write and not path.exists():
-        analysis.save(path)
-    return Origin(call("open_analysis", str(path)) + ".raw")
+        storable = {name: value for name, value in cube.attrs.items() if type(value) in (str, int, float)}
+        with replacing(path) as draft:
+            cube.drop_attrs(deep=False).assign_attrs(storable).to_netcdf(draft, engine="h5netcdf")
+    return Origin(call("load_cube", str(path)))
 
 
 def _remade(raw: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:

@@ -18,10 +18,14 @@ UNDO_STACKS = 3  # undo keeps no more than this many different stacks in memory
 
 
 class Origin(NamedTuple):
-    """A Python expression that gives the stack, or if `saved` is set an analysis with those settings."""
+    """A Python expression that gives the stack, or if `saved` is set an analysis with those settings.
+
+    If the stack is the total intensity of a `cube`, the expression gives that. It is empty if none is known.
+    """
 
     code: str
     saved: Settings | None = None
+    cube: xr.DataArray | None = None
 
 
 class _Step(NamedTuple):
@@ -91,6 +95,11 @@ class State(_SettingTraits):
         if self._analysis is None:
             raise ValueError("No data are open yet.")
         return self._analysis
+
+    @property
+    def cube(self) -> xr.DataArray | None:
+        """The polarisations and sub-bands of the data, if they were opened with them."""
+        return self.origin.cube if self.origin else None
 
     @property
     def student(self) -> bool:

@@ -6,6 +6,7 @@ from .panel import Panel
 from .panels.averages import AveragesPanel
 from .panels.changes import ChangesPanel
 from .panels.circulation import CirculationPanel
+from .panels.cube import CubePanel
 from .panels.envelopes import EnvelopesPanel
 from .panels.export import ExportPanel
 from .panels.fold import FoldPanel
@@ -17,7 +18,7 @@ from .panels.start import StartPanel
 
 GROUPS: dict[str, tuple[type[Panel], ...]] = {
     "Data": (StartPanel, StackPanel),
-    "Drift": (SpectrumPanel, EnvelopesPanel, AveragesPanel, FoldPanel),
+    "Drift": (SpectrumPanel, EnvelopesPanel, AveragesPanel, FoldPanel, CubePanel),
     "Change": (ChangesPanel,),
     "Carousel": (GeometryPanel, CirculationPanel, SimulatorPanel),
     "Export": (ExportPanel,),

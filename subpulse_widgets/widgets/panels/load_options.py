@@ -10,7 +10,7 @@ from ..controls import Check, Control, Entry, Number
 from ..panel import Panel
 from ..text import Sentences
 
-EMPTY = {"transpose": False, "more": ""}  # the other fields are empty at None
+EMPTY = {"transpose": False, "cube": False, "par": "", "more": ""}  # the other fields are empty at None
 
 
 class LoadOptions:
@@ -20,9 +20,18 @@ class LoadOptions:
         number = partial(Number, panel, optional=True, empty="from file")
         tip = "Further keywords of sw.load, such as those that an error message names"
         more = Entry(panel, "More", tip, value="", empty='stokes="V", band=(300, 350)')
+        in_par = "An ephemeris, which gives the period, its derivative, the DM and the RM"
+        par = Entry(panel, ".par file", in_par, value="", empty="none")
+        in_parts = "For a cube, the number of sub-bands that the channels are averaged into"
         self.fields: dict[str, Control] = {
             "bin_width": number("Bin width (deg)", "Needed for P2 if the file has no longitude scale"),
-            "period": number("Period (s)", "The rotation period; needed to fold a time series"),
+            "period": number(
+                "Period (s)", "The rotation period; needed to fold a time series or a search-mode file"
+            ),
+            "dm": number("DM", "The dispersion measure in pc/cm³; needed for a search-mode file"),
+            "par": par.add_class("sw-wide"),
+            "cube": Check(panel, "Cube", "Keep the polarisations and sub-bands, and add the Cube tab"),
+            "subbands": Number(panel, "Sub-bands", in_parts, whole=True, optional=True, empty="all"),
             "transpose": Check(panel, "Transpose", "Tick if each column, not each row, is a pulse"),
             "more": more.add_class("sw-wide"),
         }
@@ -68,7 +77,7 @@ def _read_keywords(text: str) -> dict[str, Any]:
         keywords = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in written.keywords}
     except (SyntaxError, ValueError, TypeError):
         raise ValueError(f'Write more options as in dtype="int8", sample_time=0.002, not {text!r}.') from None
-    known = list(inspect.signature(load).parameters)[1:]
+    known = [*list(inspect.signature(load).parameters)[1:], "subbands"]
     if unknown := sorted(set(keywords) - set(known)):
         raise ValueError(f"There is no load option {unknown[0]!r}. The options are {', '.join(known)}.")
     return keywords

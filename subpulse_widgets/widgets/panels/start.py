@@ -11,6 +11,7 @@ import ipywidgets as w
 from ipyevents import Event
 
 from ...analysis import Analysis
+from ...carousel.cube_simulator import simulate_cube
 from ...carousel.simulator import PRESETS, simulate
 from ...core.stack import bin_width_of
 from ...reading.examples import EXAMPLES, example
@@ -19,7 +20,7 @@ from ..file_browser import FileBrowser
 from ..header import name_of
 from ..lifetime import close_parts
 from ..panel import Panel, titled_row
-from ..sources import call, open_source
+from ..sources import call, open_cube, open_source
 from ..state import Origin, State
 from ..text import Sentences
 from .load_options import LoadOptions
@@ -42,14 +43,15 @@ class StartPanel(Panel):
         fields = self.options.fields
         self.bin_width, self.period = fields["bin_width"], fields["period"]
         self.transpose, self.more = fields["transpose"], fields["more"]
-        self.browser = FileBrowser(self, lambda path: self.path.choose(path))
+        self.browser = FileBrowser(self, self._pick)
         return [
             titled_row("Simulation", *self._simulation_controls()),
             titled_row("Real example", *self._example_controls()),
             titled_row("Your files", self.browser).add_class("sw-top"),
             titled_row("Path", *self._path_controls()),
             titled_row("Upload", *self._upload_controls()),
-            titled_row("Load options", *fields.values()),
+            titled_row("Load options", *(fields[name] for name in ("bin_width", "period", "dm", "par"))),
+            titled_row("", *(fields[name] for name in ("transpose", "cube", "subbands", "more"))),
             self.options.notice,
             self.status,
         ]
@@ -67,7 +69,10 @@ class StartPanel(Panel):
     def _simulation_controls(self) -> list[w.Widget]:
         self.preset = Choice(self, "", "The pulsars that Edwards & Stappers (2002) simulate", list(PRESETS))
         self.noise = Number(self, "Noise", "The rms of the noise; a sub-pulse peaks at 1", value=0.5)
-        return [self.preset, self.noise, button(self, "Simulate", "Show this model", self._simulate)]
+        cube = button(
+            self, "Simulate a cube", "Show it with polarisations and sub-bands", self._simulate_cube
+        )
+        return [self.preset, self.noise, button(self, "Simulate", "Show this model", self._simulate), cube]
 
     def _example_controls(self) -> list[w.Widget]:
         self.example = Choice(self, "", "Public observations of drifting pulsars", list(EXAMPLES))
@@ -118,8 +123,15 @@ class StartPanel(Panel):
     def _simulate(self) -> None:
         self.state.open(simulate(self.preset.value, noise=self.noise.value, seed=SEED))
 
+    def _simulate_cube(self) -> None:
+        name, options = self.preset.value, {"noise": self.noise.value, "seed": SEED}
+        open_cube(self.state, simulate_cube(name, **options), call("simulate_cube", name, **options))
+
     def _fetch(self) -> None:
         self.state.open(example(self.example.value), Origin(call("example", self.example.value)))
+
+    def _pick(self, path: str) -> None:
+        (self.options.fields["par"] if path.endswith(".par") else self.path).choose(path)
 
     def _typed_path(self) -> str:
         return self.path.value.strip().strip("\"'")
@@ -153,4 +165,4 @@ class StartPanel(Panel):
         analysis = scratch.current
         if analysis.raw.attrs.get("file") == str(path):
             analysis = Analysis(analysis.raw.assign_attrs(file=name), analysis.settings)
-        self.state.open(analysis)
+        self.state.open(analysis, None if scratch.cube is None else Origin("", cube=scratch.cube))
