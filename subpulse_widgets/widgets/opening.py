@@ -36,8 +36,9 @@ def explore(
     Parameters
     ----------
     source : optional
-        A stack, a cube, an array, a path, a saved analysis, an `Analysis` or a classroom exercise. With none the
-        explorer opens on a start page. The table from `survey` gives a list whose rows can be opened.
+        A stack, a cube, an array, a path, a saved analysis, an `Analysis` or a classroom exercise.
+        With none the explorer opens on a start page. The table from `survey` gives a list whose rows can be
+        opened.
     tab : str, optional
         The title of the first tab shown.
     student : bool, optional

@@ -23,7 +23,7 @@ from .averages import LONGITUDE, own_notes
 from .envelope_plots import AXIS_HEIGHT, LEAST_SIGNAL
 from .spectrum import filter_controls
 
-HEIGHT = 88  # pixels
+HEIGHT = 100  # pixels
 STOKES_COLOURS = {"I": INK, "Q": ORANGE, "U": GREEN, "V": BLUE}
 FOLDS = {
     "intensity": ("Fold of I", "a.u.", "viridis"),
@@ -61,7 +61,7 @@ class CubePanel(Panel):
             first = self.folds.get("intensity")
             shared: dict[str, Any] = {"x": first.x, "y": first.y} if first else {}
             label = None if first else "drift phase (cycles)"
-            plot = ImagePlot(self, LONGITUDE, label, unit, title=title, colours=colours, height=165, **shared)
+            plot = ImagePlot(self, LONGITUDE, label, unit, title=title, colours=colours, height=180, **shared)
             self.folds[name], plot.x_ticks = plot, 3
         self.notes = Sentences()
         return [
@@ -83,19 +83,12 @@ class CubePanel(Panel):
         self.phase.show(*phases)
         margin = np.ptp(frequency) / 2 / max(frequency.size - 1, 1) or 1
         span = frequency.min() - margin, frequency.max() + margin
-        dots: dict[str, Any] = {"style": "dots", "width": 5}
-        offsets = [
-            Curve(
-                frequency,
-                *_pair(resolved.sel(stokes=name), "phase_offset"),
-                colour=STOKES_COLOURS[name],
-                **dots,
-            )
-            for name in stokes
-        ]
+        offsets = [_offsets(resolved.sel(stokes=name), 7 - number) for number, name in enumerate(stokes)]
         key = [Curve([], [], colour=STOKES_COLOURS[name], label=name) for name in stokes]
         self.offset.set_labels(x=f"frequency ({unit})" if unit else "sub-band")
-        self.p2.show(Curve(frequency, *_pair(resolved, "p2"), colour=INK, **dots), *key, x_range=span)
+        self.p2.show(
+            Curve(frequency, *_pair(resolved, "p2"), colour=INK, style="dots", width=5), *key, x_range=span
+        )
         self.offset.show(*offsets)
         self._show_folds(resolved)
         self.notes.show(warnings=own_notes(analysis, resolved))
@@ -139,12 +132,22 @@ def _envelopes(
         values, error = _pair(resolved.isel(stokes=stokes, frequency=band), "longitude_envelope")
         size, lead = np.abs(values), values * total.conj()
         firm = size > LEAST_SIGNAL * error
+        firm &= np.roll(firm, 1) | np.roll(firm, -1)  # a lone point is likely to be noise
         # Wrapped about its own mean, a phase near half a turn stays in one piece.
         middle = np.angle(np.nansum(lead), deg=True)
         phase = np.where(firm, middle + wrap_degrees(np.angle(lead, deg=True) - middle), np.nan)
         amplitudes.append(Curve(longitude, size, error, colour=colour, label=label))
         phases.append(Curve(longitude, phase, np.degrees(error / np.where(firm, size, 1)), colour=colour))
     return amplitudes, phases
+
+
+def _offsets(one_stokes: xr.Dataset, size: float) -> Curve:
+    """The phase offsets with no jumps of a turn. Dots of different sizes stay visible where they coincide."""
+    offset, error = _pair(one_stokes, "phase_offset")
+    known, offset = np.isfinite(offset), offset.copy()
+    offset[known] = np.unwrap(offset[known], period=360)
+    colour = STOKES_COLOURS[one_stokes["stokes"].item()]
+    return Curve(one_stokes["frequency"], offset, error, colour=colour, style="dots", width=size)
 
 
 def _pair(resolved: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
