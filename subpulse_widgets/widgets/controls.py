@@ -20,6 +20,7 @@ from .panel import Panel
 from .ticks import ticks
 
 GESTURE_PAUSE = 1.5  # seconds; moves of a slider that are closer together undo as one
+_NOTHING = object()  # stands for None in a menu, which would take that for no choice
 SLIDER_STOPS = 400  # at most
 
 
@@ -202,24 +203,30 @@ class Number(Entry):
 
 
 class Choice(Control):
-    """One of a few options: a list of values, or a mapping from label to value."""
+    """One of a few options: a list of values, or a mapping from label to value. None may be a value."""
 
     def __init__(
         self, panel: Panel, label: str, tooltip: str, options: Sequence[Any] | Mapping[str, Any], **rest: Any
     ) -> None:
-        self.menu = w.Dropdown(options=list(options.items() if isinstance(options, Mapping) else options))
-        super().__init__(panel, label, tooltip, [self.menu], **{"value": self.menu.value, **rest})
-        self._listen(self.menu, self.choose)
+        named = options if isinstance(options, Mapping) else {str(value): value for value in options}
+        self.menu = w.Dropdown(options=_for_menu(named))
+        super().__init__(panel, label, tooltip, [self.menu], **{"value": next(iter(named.values())), **rest})
+        self._listen(self.menu, lambda value: self.choose(None if value is _NOTHING else value))
 
     def set_options(self, options: Mapping[str, Any]) -> None:
         """Offer other options. The value stays if it is among them, and is otherwise the first."""
-        if tuple(options.items()) != tuple(self.menu.options):
+        if _for_menu(options) != self.menu.options:
             self._showing = True
-            self.menu.options = tuple(options.items())
+            self.menu.options = _for_menu(options)
             self.show(self.value if self.value in options.values() else next(iter(options.values())))
 
     def _display(self, value: Any) -> None:
-        self.menu.value = value
+        value = _NOTHING if value is None else value
+        self.menu.value = value if any(value == option for _, option in self.menu.options) else None
+
+
+def _for_menu(options: Mapping[str, Any]) -> tuple[tuple[str, Any], ...]:
+    return tuple((label, _NOTHING if value is None else value) for label, value in options.items())
 
 
 class Check(Control):

@@ -5,9 +5,11 @@ from typing import Any
 import ipywidgets as w
 
 from ..analysis import Analysis
+from ..pipeline.stages import knows_modes, modes_found
 from .header import Header
 from .lifetime import close_parts
 from .panel import Panel, busy_sign
+from .panels.combined import CombinedPanel
 from .panels.spectrum import SpectrumPanel
 from .panels.stack import StackPanel
 from .panels.start import StartPanel
@@ -37,7 +39,7 @@ class Explorer(w.VBox):
         self._offer_tabs()
         self.tab = tab
         state.observe(self._follow_data, "analysis")
-        state.scheduler.at_rest.append(self._stand_in.renew)
+        state.scheduler.at_rest.append(self._at_rest)
         self._tabs.observe(self._show_chosen_tab, "selected_index")
         with state.scheduler.held():
             self._show_chosen_tab()
@@ -78,7 +80,7 @@ class Explorer(w.VBox):
             for panel in [self.header, *self._every_panel, *self._alone]:
                 panel.close()
             self.state.unobserve(self._follow_data, "analysis")
-            self.state.scheduler.at_rest.remove(self._stand_in.renew)
+            self.state.scheduler.at_rest.remove(self._at_rest)
             close_parts(self)
         super().close()
 
@@ -107,6 +109,20 @@ class Explorer(w.VBox):
             picture = picture_of(spectrum)
         return self.header.lines, picture
 
+    def _at_rest(self) -> None:
+        """Seek the modes while the user pauses, so that the summary can tell of them and no action waits."""
+        analysis = self.analysis
+        if (
+            analysis
+            and not (self.state.student or self.header.error or modes_found(analysis))
+            and knows_modes(analysis)
+        ):
+            with self.header.errors_shown():
+                _ = analysis.features
+            self.panels[SpectrumPanel.title].redraw()
+            self.header.redraw()
+        self._stand_in.renew()
+
     def _offer_tabs(self) -> None:
         panels = {panel.title: panel for panel in self._every_panel if panel.suits(self.state)}
         if panels != self.panels:
@@ -122,7 +138,7 @@ class Explorer(w.VBox):
         self._offer_tabs()
         opened = change.new is not None and (change.old is None or change.old.raw is not change.new.raw)
         if opened and on_start_page:
-            self.tab = StackPanel.title
+            self.tab = (CombinedPanel if self.state.together else StackPanel).title
         self._show_chosen_tab()
 
     def _show_chosen_tab(self, _: Any = None) -> None:
@@ -134,4 +150,5 @@ def explorer_on(source: Any, tab: str | None = None, student: bool = False, **op
     """A new explorer of whatever `open_source` takes."""
     state = State(student)
     open_source(state, source, **options)
-    return Explorer(state, tab or (StartPanel if source is None else SpectrumPanel).title)
+    first = StartPanel if source is None else CombinedPanel if state.together else SpectrumPanel
+    return Explorer(state, tab or first.title)

@@ -10,6 +10,8 @@ import ipywidgets as w
 
 from ..analysis import Analysis
 from ..core.text import probability_text, with_error
+from ..pipeline.stages import modes_found
+from ..tracking.names import NULL
 from .controls import button
 from .panel import Panel, plain_words
 
@@ -45,12 +47,16 @@ class Header(Panel):
             self.text.value = "<b>No data yet.</b> Choose some in the Open tab."
             return
         name = f"<b>{escape(name_of(analysis))}</b>"
+        if together := self.state.together:
+            name += f" (observation {together.shown + 1} of {len(together.members)})"
+        if mode := analysis.settings.mode:
+            name += f' <b class="sw-badge" title="Change this in the Modes tab">mode {escape(mode)} alone</b>'
         chosen = analysis.settings.p3 is not None or analysis.settings.p2 is not None
         try:
             if self.state.student:
                 facts, self._notes = _student_facts(analysis, chosen), []
             else:
-                facts, self._notes = _facts(analysis, chosen), analysis.notes
+                facts, self._notes = _facts(analysis, chosen), [*_modes(analysis), *analysis.notes]
         except Exception as error:
             # Old numbers would pass for the new settings' own.
             self.text.value = f"{name} · no result with these settings"
@@ -90,6 +96,15 @@ def _facts(analysis: Analysis, chosen: bool) -> list[str]:
     elif not opposed:
         facts.append(f"<b>{escape(VERDICTS.get(drift.kind, drift.kind))}</b>")
     return [*facts, _false_alarm(analysis)]
+
+
+def _modes(analysis: Analysis) -> list[str]:
+    """A warning if one P3 is given for several modes. It does not wait for them to be found."""
+    if analysis.settings.mode or not modes_found(analysis):
+        return []
+    names = [name for name in analysis.mode_table().index if name != NULL]
+    several = f"The pulsar has several modes ({', '.join(names)}); choose one in the Modes tab."
+    return [several] if len(names) > 1 else []
 
 
 def _student_facts(analysis: Analysis, chosen: bool) -> list[str]:

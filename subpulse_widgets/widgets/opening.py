@@ -46,7 +46,8 @@ def explore(
         exercise.
     **options
         The options of `load` and the settings of `analyse`. With ``cube=True``, or a number of
-        ``subbands``, a file is read by `load_cube`.
+        ``subbands``, a file is read by `load_cube`. With ``combine=True``, `source` lists observations of
+        one pulsar, which are also searched together.
 
     Returns
     -------

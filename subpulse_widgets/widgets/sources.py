@@ -12,6 +12,8 @@ import numpy as np
 import xarray as xr
 
 from ..analysis import Analysis, loaded, open_analysis
+from ..batch.combining import Combined, combine
+from ..batch.listing import expand
 from ..carousel.simulator import PRESETS, Carousel, simulate, simulation_of
 from ..core.atomic import replacing
 from ..core.cube import is_cube, total_intensity, with_all_axes
@@ -20,13 +22,17 @@ from ..output.storage import is_saved_analysis
 from ..pipeline.settings import Settings
 from ..pipeline.stages import ready_to_choose
 from ..reading.loading import load, load_cube
-from .state import SETTINGS, Origin, State
+from .state import SETTINGS, Origin, State, Together
 
 LARGEST_REREAD = 100_000_000  # bytes; a larger file is not read again to see whether a stack came from it
 
 
 def open_source(state: State, source: Any, **options: Any) -> None:
     """Show a source in the state. The options are those of `analyse`; if it fails, nothing changes."""
+    if options.pop("combine", False):
+        return open_together(state, source, **options)
+    if isinstance(source, Combined):
+        raise ValueError("Give the observations themselves, as in explore(paths, combine=True).")
     settings = {name: options.pop(name) for name in SETTINGS if name in options}
     options = {name: value for name, value in options.items() if value is not None}
     if options.get("transpose") is False:
@@ -67,6 +73,27 @@ def open_cube(state: State, cube: xr.DataArray, code: str, **settings: Any) -> N
     state.open(_ready(loaded(total_intensity(cube), **settings)), Origin(code, cube=cube))
 
 
+def open_together(state: State, sources: Any, **options: Any) -> None:
+    """Search several observations together, and show the one that weighs most."""
+    if options.keys() & {"cube", "subbands"}:
+        raise ValueError("Observations are combined in total intensity, and not as cubes.")
+    listed = [sources] if _is_path(sources) else list(sources)
+    members = [
+        member
+        for source in listed
+        for member in (map(_whole, expand(_whole(source), None)) if _is_path(source) else [source])
+    ]
+    result = combine(members, **options)
+    open_member(state, Together(result, members, options, int(result.observations["weight"].argmax())))
+
+
+def open_member(state: State, together: Together) -> None:
+    """Show one of the observations that were combined."""
+    alone = State()
+    open_source(alone, together.members[together.shown], **together.options)
+    state.open(alone.current, (alone.origin or Origin(""))._replace(together=together))
+
+
 def code_for(state: State, write: bool = False) -> str:
     """A script for the analysis on screen. With `write`, the copy of the data that it may need is made."""
     if state.analysis is None:
@@ -84,7 +111,13 @@ def code_for(state: State, write: bool = False) -> str:
         lines.append("resolved = sw.resolve(cube, result)")
     else:
         lines = [f"stack = {origin.code}", f"result = sw.analyse({', '.join(['stack', *keywords])})"]
-    return "\n".join(["import subpulse_widgets as sw", "", *lines, "print(result.summary())", ""])
+    lines.append("print(result.summary())")
+    if (together := state.together) and all(map(_is_path, together.members)):
+        lines += [
+            f"together = {call('combine', together.members, **together.options)}",
+            "print(together.summary())",
+        ]
+    return "\n".join(["import subpulse_widgets as sw", "", *lines, ""])
 
 
 def call(function: str, *arguments: Any, **keywords: Any) -> str:
@@ -165,6 +198,8 @@ def _whole(path: Any) -> str:
 
 def _plain(value: Any) -> Any:
     """The value in types whose repr is Python that needs no imports."""
+    if isinstance(value, os.PathLike):
+        return _whole(value)
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, list | tuple):

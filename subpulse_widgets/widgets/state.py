@@ -8,6 +8,7 @@ import xarray as xr
 from traitlets import Bunch, HasTraits, TraitType
 
 from ..analysis import Analysis
+from ..batch.combining import Combined
 from ..core.stack import as_stack
 from ..pipeline.settings import Settings, with_pulse_numbers
 from .scheduler import Scheduler
@@ -15,6 +16,15 @@ from .scheduler import Scheduler
 SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
 UNDO_STEPS = 100
 UNDO_STACKS = 3  # undo keeps no more than this many different stacks in memory
+
+
+class Together(NamedTuple):
+    """Observations that were combined, the options that they were opened with, and the one on screen."""
+
+    result: Combined
+    members: list[Any]
+    options: dict[str, Any]
+    shown: int
 
 
 class Origin(NamedTuple):
@@ -26,6 +36,7 @@ class Origin(NamedTuple):
     code: str
     saved: Settings | None = None
     cube: xr.DataArray | None = None
+    together: Together | None = None
 
 
 class _Step(NamedTuple):
@@ -100,6 +111,11 @@ class State(_SettingTraits):
     def cube(self) -> xr.DataArray | None:
         """The polarisations and sub-bands of the data, if they were opened with them."""
         return self.origin.cube if self.origin else None
+
+    @property
+    def together(self) -> Together | None:
+        """The observations that the one on screen was combined with, if any."""
+        return self.origin.together if self.origin else None
 
     @property
     def student(self) -> bool:

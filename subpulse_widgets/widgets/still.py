@@ -14,7 +14,7 @@ import bqplot as bq
 import ipywidgets as w
 import matplotlib
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from ..core.numerics import runs_of
 from .plots.image import ImagePlot
@@ -108,7 +108,7 @@ def _area(plot: Plot, width: int, height: int) -> Image.Image:
             image = image.transform(size, Image.Transform.EXTENT, view)
             area.paste(image, mask=image)
         elif mark.visible:
-            _stroke(ImageDraw.Draw(area), mark, size)
+            _stroke(ImageDraw.Draw(area, "RGBA"), mark, size)
     return area.reduce(FINER)
 
 
@@ -116,7 +116,11 @@ def _stroke(pen: ImageDraw.ImageDraw, mark: bq.Lines, size: tuple[int, int]) -> 
     points = np.column_stack([mark.x * size[0], (1 - np.atleast_2d(mark.y)[-1]) * size[1]])
     colour, width = ON_PAPER.get(mark.colors[0], mark.colors[0]), FINER * mark.stroke_width
     for run in runs_of(np.isfinite(points).all(axis=1)):
-        if len(line := points[run]) > 1:
+        if len(line := points[run]) > 2 and not width:  # a box with no outline
+            pen.polygon(
+                line.ravel().tolist(), (*ImageColor.getrgb(colour), round(255 * mark.fill_opacities[0]))
+            )
+        elif len(line) > 1:
             pen.line(line.ravel().tolist(), colour, round(width))
         else:
             pen.ellipse([*(line[0] - width / 2), *(line[0] + width / 2)], colour)

@@ -6,20 +6,22 @@ from .panel import Panel
 from .panels.averages import AveragesPanel
 from .panels.changes import ChangesPanel
 from .panels.circulation import CirculationPanel
+from .panels.combined import CombinedPanel
 from .panels.cube import CubePanel
 from .panels.envelopes import EnvelopesPanel
 from .panels.export import ExportPanel
 from .panels.fold import FoldPanel
 from .panels.geometry import GeometryPanel
+from .panels.modes import ModesPanel
 from .panels.simulator import SimulatorPanel
 from .panels.spectrum import SpectrumPanel
 from .panels.stack import StackPanel
 from .panels.start import StartPanel
 
 GROUPS: dict[str, tuple[type[Panel], ...]] = {
-    "Data": (StartPanel, StackPanel),
+    "Data": (StartPanel, StackPanel, CombinedPanel),
     "Drift": (SpectrumPanel, EnvelopesPanel, AveragesPanel, FoldPanel, CubePanel),
-    "Change": (ChangesPanel,),
+    "Change": (ChangesPanel, ModesPanel),
     "Carousel": (GeometryPanel, CirculationPanel, SimulatorPanel),
     "Export": (ExportPanel,),
 }

@@ -134,7 +134,8 @@ def test_every_parameter_of_the_carousel_has_a_control_that_feeds_the_explorer(o
     panel = opened("Simulator", coarse("B0943+10", 0.2, 1, pulses=96), width=0.03)
     assert set(panel.controls) == {field.name for field in fields(sw.Carousel)}
     for name, control in panel.controls.items():
-        value = ((20, 5),) if name == "nulls" else type(control.value)(control.value * 1.1 or 2)
+        stretches = {"nulls": ((20, 5),), "modes": ((60, 10, 5.0),)}
+        value = stretches.get(name) or type(control.value)(control.value * 1.1 or 2)
         control.choose(value)
         assert getattr(simulation_of(panel.state.analysis.raw)[0], name) == value
     assert (panel.error, panel.state.width) == ("", 0.03)

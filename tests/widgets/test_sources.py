@@ -197,3 +197,23 @@ def test_export_never_writes_over_the_observation(explore, folder, name, action,
     press(panel, action)
     assert (folder / name).read_bytes() == before
     assert "observation" in panel.error and "tick" not in panel.error
+
+
+def test_several_files_are_combined_and_each_can_be_opened(explore):
+    explorer = explore(None)
+    start = explorer.panels["Open"]
+    for day in range(4):
+        np.save(f"day{day}.npy", small_stack(seed=day, noise=1.0, pulses=64, nulls=()).values)
+    for path in ("day0.npy", "day[1-3].npy"):
+        start.path.choose(path)
+        press(start, "Add the path")
+    start.bin_width.choose(360 / 1024)
+    press(start, "Combine")
+    panel = explorer.panels["Combined"]
+    assert explorer.tab == "Combined" and "4 observations together" in panel.verdict.value
+    panel.table.pick(2)
+    assert explorer.analysis.raw.attrs["file"].endswith("day2.npy") and not explorer.state.failures
+    names = {}
+    exec(explorer.code(), names)
+    assert (names["together"].drift.p3, names["together"].drift.p2) == pytest.approx((11, 11.8), rel=0.05)
+    assert names["together"].drift.describe() in panel.verdict.value.replace("&#x27;", "'")

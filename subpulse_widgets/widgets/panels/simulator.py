@@ -9,9 +9,9 @@ from typing import Any
 import ipywidgets as w
 
 from ...analysis import Analysis
-from ...carousel.simulator import PRESETS, TRUTH_ATTRIBUTE, Carousel, simulate, simulation_of
+from ...carousel.simulator import PRESETS, TRUTH_ATTRIBUTE, Carousel, Stretch, simulate, simulation_of
 from ...core.checks import whole_number
-from ..controls import Entry, Number, button
+from ..controls import Entry, Number, button, read_number
 from ..kept import Kept
 from ..panel import Panel, column, columns, row, set_class
 from ..plots.image import ImagePlot
@@ -19,7 +19,7 @@ from ..state import State
 from ..text import Sentences
 from .envelope_plots import AXIS_HEIGHT, EnvelopePlots, truth_of
 
-HEIGHT = 95  # pixels
+HEIGHT = 110  # pixels
 FIRST_NOISE = 0.3
 MOST_SAMPLES = 5 * 10**7
 PULSES_SHOWN = 70
@@ -72,9 +72,18 @@ class SimulatorPanel(Panel):
             parse=_read_nulls,
             write=lambda nulls: ", ".join(f"{first}+{length}" for first, length in nulls),
             empty="none",
-            width=130,
+            width=110,
             on_change=partial(self._change, "nulls"),
         )
+        self.controls["modes"] = Entry(
+            self,
+            "Modes",
+            'Stretches of another P3, as in "100+60 at 5.5, 300+40 steady"; add "with 20" for other sparks',
+            parse=_read_modes,
+            write=_modes_text,
+            empty="none; try 100+60 at 5.5",
+            on_change=partial(self._change, "modes"),
+        ).add_class("sw-wide")
         self.seed = Number(self, "Seed", "Fixes the noise and the jitter", whole=True, on_change=self._reseed)
         presets = [
             button(self, name, f"Simulate the paper's model of {name}", partial(self._start_from, name))
@@ -95,7 +104,7 @@ class SimulatorPanel(Panel):
         self._truth = Kept(truth_of)
         sliders = list(self.controls.values())
         return [
-            row(w.Label("Start from"), *presets, sliders.pop(), self.seed),
+            row(w.Label("Start from"), *presets, *sliders[len(NUMBERS) :], self.seed),
             columns(*(column(*sliders[first : first + 5]) for first in (0, 5, 10))),
             self.remarks,
             self.results,
@@ -166,7 +175,30 @@ def _describe(model: Carousel) -> str:
     seen = f"P3 is seen as {model.observed_p3:.4g} periods, drifting {direction}"
     if abs(model.observed_p3) > 1e9:
         seen = "the pattern seems to stand still"
-    return f"The truth: {seen}; n = {model.alias}; P4 = {model.p4:.4g} periods."
+    where = " outside the stretches of other modes" if model.modes else ""
+    return f"The truth{where}: {seen}; n = {model.alias}; P4 = {model.p4:.4g} periods."
+
+
+def _read_modes(text: str) -> tuple[Stretch, ...]:
+    modes: list[Stretch] = []
+    for part in re.split("[,;]", text):
+        if match := re.fullmatch(
+            r"\s*(\d+)\s*\+\s*(\d+)\s+(?:at\s+(\S+)|steady)(?:\s+with\s+(\d+))?\s*", part
+        ):
+            stretch = int(match[1]), int(match[2]), read_number("A mode's P3", match[3]) if match[3] else None
+            modes.append((*stretch, int(match[4])) if match[4] else stretch)
+        elif part.strip() not in ("", "none"):
+            raise ValueError(
+                f'Give each stretch as first pulse + length at P3, as in "100+60 at 5.5", not {part!r}.'
+            )
+    return tuple(modes)
+
+
+def _modes_text(modes: Sequence[Stretch]) -> str:
+    return ", ".join(
+        f"{first}+{length} {'steady' if p3 is None else f'at {p3:g}'}" + "".join(f" with {n}" for n in sparks)
+        for first, length, p3, *sparks in modes
+    )
 
 
 def _read_nulls(text: str) -> tuple[tuple[int, int], ...]:

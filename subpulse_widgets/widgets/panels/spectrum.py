@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import ipywidgets as w
+import numpy as np
 import xarray as xr
 
 from ...analysis import Analysis
@@ -14,7 +15,7 @@ from ...core.text import probability_text
 from ...detection.drift import Drift
 from ...detection.verdict import listed_at
 from ...fourier.filters import FILTERS
-from ...pipeline.stages import ready_to_choose
+from ...pipeline.stages import features_so_far, ready_to_choose
 from ..controls import Check, Choice, Number
 from ..header import measured
 from ..kept import Kept
@@ -22,12 +23,15 @@ from ..panel import Panel, column, columns, row, set_class
 from ..plots.curves import Curve, Rule, Sights
 from ..plots.image import ImagePlot
 from ..plots.pointer import Edge
-from ..style import BLUE, ORANGE, WHITE
+from ..style import BLUE, INK, ORANGE, PINK, WHITE
 from ..text import Table
 from .envelope_plots import EnvelopePlots
 
 HEADINGS = ("P3 (periods)", "P2 (deg)", "Sense", "False alarm")
 LOWEST_NU_L = 0.01  # cycles per period; stands for zero, where P2 is infinite
+LOWEST_POWER = 0.3  # of the continuum's floor; lower values are only dips of the noise
+LEVELS = {"continuum": INK, "detection": PINK}
+KEY = [Curve([], [], colour=colour, label=name) for name, colour in LEVELS.items()]
 
 
 class SpectrumPanel(Panel):
@@ -41,7 +45,7 @@ class SpectrumPanel(Panel):
     )
 
     def build(self) -> Sequence[w.Widget]:
-        self._sums = Kept(_summed_power)
+        self._sums, self._cut = Kept(_summed_power), Kept(_cut_curves)
         self.spectrum = ImagePlot(
             self,
             "P1/P2 (cycles per period)",
@@ -52,7 +56,7 @@ class SpectrumPanel(Panel):
             peaks=True,
             scale="root",
             below="power (rel.)",
-            beside="power (rel.)",
+            beside="log₁₀ power",
             on_click=self._on_click,
             readout=describe_place,
         )
@@ -90,11 +94,11 @@ class SpectrumPanel(Panel):
     def draw(self, analysis: Analysis) -> None:
         ready_to_choose(analysis)
         spectrum, drift, attrs = analysis.spectrum, analysis.drift, analysis.envelopes.attrs
-        features, components = analysis.features, analysis.components
-        over_nu_t, over_nu_l = self._sums(spectrum)
+        features, components = features_so_far(analysis), analysis.components
+        over_nu_t, cut = self._sums(spectrum), self._cut(analysis.continuum)
         centres = [attrs["nu_t"]] if attrs["filter"] == "band" else [0.0, -attrs["nu_t"]]
         edges = [(c, float(wrap_frequency(c + side * attrs["width"]))) for c in centres for side in (-1, 1)]
-        label = "edges of the band kept" if attrs["filter"] == "band" else "edges of the two notches"
+        label = "band kept" if attrs["filter"] == "band" else "notches"
         lines = Rule(y=[edge for _, edge in edges], colour=ORANGE, style="solid", width=1.5, label=label)
         reach = 4 * max((feature.nu_l for feature in features if feature.kind == "drift"), default=0)
         nu_l = over_nu_t.x
@@ -109,11 +113,12 @@ class SpectrumPanel(Panel):
         self.spectrum.show(
             spectrum,
             *marks,
+            *KEY,
             x_home=(1.5 * nu_l[0] - 0.5 * nu_l[1], reach) if reach and nu_l.size > 1 else None,
         )
         self.spectrum.below.show(over_nu_t, y_range=(0, 1.05))
         across = Rule(x=[edge for _, edge in edges], colour=ORANGE, style="solid")
-        self.spectrum.beside.show(over_nu_l, across, y_range=(0, 1.05))
+        self.spectrum.beside.show(*cut, across)
         grips = [Edge("y", edge, partial(self._drag_edge, centre)) for centre, edge in edges]
         self.spectrum.edges = self.spectrum.beside.edges = grips
         self._list(features, components, drift, analysis.stack.sizes["pulse"])
@@ -144,6 +149,7 @@ class SpectrumPanel(Panel):
     def _list(
         self, features: tuple[Drift, ...], components: Sequence[Drift], drift: Drift, pulses: int
     ) -> None:
+        self._listed = features
         in_use = listed_at(features, drift.nu_t, drift.nu_l, pulses)
         chosen = next((row for row, feature in enumerate(features) if feature is in_use), None)
         self.features.show(
@@ -162,7 +168,7 @@ class SpectrumPanel(Panel):
         self.state.update(p2=float(f"{360 / max(nu_l, LOWEST_NU_L):.5g}"), p3=float(f"{p3:.5g}"))
 
     def _choose_feature(self, index: int) -> None:
-        feature = self.state.current.features[index]
+        feature = self._listed[index]
         self._choose_place(feature.nu_l, feature.nu_t)
 
     def _choose_component(self, index: int) -> None:
@@ -208,12 +214,18 @@ def describe_place(nu_l: float, nu_t: float) -> str:
     return f"{p3}, P2 = {360 / nu_l:.4g}°, {'earlier' if nu_t > 0 else 'later'}"
 
 
-def _summed_power(spectrum: xr.DataArray) -> list[Curve]:
-    """The sum along each axis, as a share of its peak."""
-    sums = (spectrum.values.sum(axis, dtype=float) for axis in (0, 1))
+def _summed_power(spectrum: xr.DataArray) -> Curve:
+    """The sum over nu_t, as a share of its peak."""
+    total = spectrum.values.sum(axis=0, dtype=float)
+    return Curve(spectrum["nu_l"].values, total / (total.max() or 1), colour=BLUE)
+
+
+def _cut_curves(cut: xr.Dataset) -> list[Curve]:
+    """The power along nu_t through the peak, its continuum, and the level that a line must reach."""
+    nu_t = cut["nu_t"].values
     return [
-        Curve(spectrum[dim].values, total / (total.max() or 1), colour=BLUE)
-        for dim, total in zip(("nu_l", "nu_t"), sums, strict=True)
+        Curve(nu_t, np.log10(np.maximum(cut[name].values, LOWEST_POWER)), colour=colour, width=1)
+        for name, colour in {"power": BLUE, **LEVELS}.items()
     ]
 
 
@@ -221,7 +233,7 @@ def _whose_peak(drift: Drift, envelopes: xr.Dataset) -> str:
     """A component's own peak need not be bright in the spectrum of the whole window."""
     bins = 1 + round((drift.window_to - drift.window_from) / bin_width_of(envelopes))
     of_a_part = bins < envelopes.sizes["longitude"]
-    return " (cross: one component's peak)" if of_a_part else ""
+    return " (one component's peak)" if of_a_part else ""
 
 
 def _cells(drift: Drift) -> tuple[str, ...]:

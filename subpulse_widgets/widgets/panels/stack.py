@@ -108,8 +108,8 @@ class StackPanel(Panel):
             setting="on_pulse",
             automatic=lambda analysis: None if self.state.student else window_of(analysis.stack),
             empty="not shown",
-            parse=partial(_read_pair, "The on-pulse window", False),
-            write=_pair_text,
+            parse=partial(read_pair, "The on-pulse window", False),
+            write=pair_text,
             width=120,
         )
         self.pulses = Entry(
@@ -119,7 +119,7 @@ class StackPanel(Panel):
             setting="pulse_range",
             automatic=_ranges_of,
             parse=_read_ranges,
-            write=lambda ranges: ", ".join(map(_pair_text, np.reshape(ranges, (-1, 2)))),
+            write=lambda ranges: ", ".join(map(pair_text, np.reshape(ranges, (-1, 2)))),
             width=150,
         )
         listed = partial(Entry, self, parse=_read_pulses, write=lambda p: ", ".join(map(str, p)), width=100)
@@ -192,11 +192,11 @@ def _on_axis(angle: float, longitude: np.ndarray) -> float:
     return float(angle if abs(angle - middle) <= 181 else angle - 360 * round((angle - middle) / 360))
 
 
-def _pair_text(pair: Sequence[float]) -> str:
+def pair_text(pair: Sequence[float]) -> str:
     return " to ".join(number_text(round(value, 2)) for value in pair)
 
 
-def _read_pair(name: str, whole: bool, text: str) -> tuple[float, ...] | None:
+def read_pair(name: str, whole: bool, text: str) -> tuple[float, ...] | None:
     parts = re.split(r"\s*(?:to|[,;:\s]|(?<=\d)[-–])\s*", text.strip())
     if parts in ([""], ["auto"]):
         return None
@@ -206,7 +206,7 @@ def _read_pair(name: str, whole: bool, text: str) -> tuple[float, ...] | None:
 
 
 def _read_ranges(text: str) -> list[tuple[float, ...] | None] | tuple[float, ...] | None:
-    read = partial(_read_pair, "The pulse range", True)
+    read = partial(read_pair, "The pulse range", True)
     several = len(re.findall(r"\d+", text)) > 2
     return [read(part) for part in re.split("[,;]", text) if part.strip()] if several else read(text)
 

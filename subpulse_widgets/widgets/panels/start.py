@@ -20,7 +20,7 @@ from ..file_browser import FileBrowser
 from ..header import name_of
 from ..lifetime import close_parts
 from ..panel import Panel, titled_row
-from ..sources import call, open_cube, open_source
+from ..sources import call, open_cube, open_source, open_together
 from ..state import Origin, State
 from ..text import Sentences
 from .load_options import LoadOptions
@@ -49,6 +49,7 @@ class StartPanel(Panel):
             titled_row("Real example", *self._example_controls()),
             titled_row("Your files", self.browser).add_class("sw-top"),
             titled_row("Path", *self._path_controls()),
+            titled_row("Several files", *self._list_controls()).add_class("sw-top"),
             titled_row("Upload", *self._upload_controls()),
             titled_row("Load options", *(fields[name] for name in ("bin_width", "period", "dm", "par"))),
             titled_row("", *(fields[name] for name in ("transpose", "cube", "subbands", "more"))),
@@ -94,6 +95,12 @@ class StartPanel(Panel):
         go = button(self, "Open", "Read the file with the options below", self._open_path)
         self.path.field.on_msg(lambda _, message, __: message["event"] == "submit" and go.click())
         return [self.path.add_class("sw-wide"), go]
+
+    def _list_controls(self) -> list[w.Widget]:
+        hint = "observations of one pulsar: a file, folder or pattern on each line"
+        self.listed = w.Textarea(placeholder=hint, rows=3, layout={"flex": "1 1 300px"})
+        add = button(self, "Add the path", "Put the path above on this list", self._add_to_list)
+        return [self.listed, add, button(self, "Combine", "Search the listed files together", self._combine)]
 
     def _upload_controls(self) -> list[w.Widget]:
         self._uploaded: tuple[str, bytes] | None = None
@@ -142,6 +149,19 @@ class StartPanel(Panel):
         # The options outlast a mistyped name.
         found = os.path.exists(whole := os.path.expanduser(path)) or glob.glob(whole)
         open_source(self.state, path, **(self.options.use_for(path) if found else self.options.keywords()))
+
+    def _listed_paths(self) -> list[str]:
+        return [line.strip() for line in self.listed.value.splitlines() if line.strip()]
+
+    def _add_to_list(self) -> None:
+        if not (path := self._typed_path()):
+            raise ValueError("Click a file, or type its path, first.")
+        self.listed.value = "\n".join(dict.fromkeys([*self._listed_paths(), path]))
+
+    def _combine(self) -> None:
+        if not (paths := self._listed_paths()):
+            raise ValueError("List the files to combine first.")
+        open_together(self.state, paths, **self.options.use_for(paths))
 
     def _take_upload(self, files: Sequence[Any]) -> None:
         self._uploaded = files[0]["name"], bytes(files[0]["content"])

@@ -36,7 +36,7 @@ class ImagePlot(Plot):
     def __init__(
         self,
         panel: Panel,
-        x_label: str,
+        x_label: str | None,
         y_label: str | None,
         colour_label: str | None,
         *,
@@ -190,7 +190,9 @@ class ImagePlot(Plot):
             low = 0.0
         return Levels(low, high if high - low > 1e-30 else low + max(abs(low), 1.0), self.scale)
 
-    def _arrange(self, x_label: str, y_label: str | None, below: str | None, beside: str | None) -> None:
+    def _arrange(
+        self, x_label: str | None, y_label: str | None, below: str | None, beside: str | None
+    ) -> None:
         self.layout.grid_template_areas = '"caption caption caption" "figure beside bar" "below beside ."'
         side: dict[str, Any] = {"title": None, "side_plot": True}
         if below:
