@@ -85,7 +85,7 @@ def _draw(page: Image.Image, plot: Plot, left: float, top: float, width: float) 
         x = x0 + plot.x.fraction(value) * (x1 - x0)
         pen.line((x, y1, x, y1 + TICK), "grey")
         pen.text((x, y1 + TICK + 2), f"{value:g}", "black", _font(), anchor="mt")
-    for value in upwards.tick_values if upwards.label else ():
+    for value in upwards.tick_values if upwards.label and upwards.visible else ():
         y = y1 - plot.y.fraction(value) * (y1 - y0)
         pen.line((x0 - TICK, y, x0, y), "grey")
         pen.text((x0 - TICK - 2, y), f"{value:g}", "black", _font(), anchor="rm")

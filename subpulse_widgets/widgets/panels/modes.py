@@ -64,9 +64,9 @@ class ModesPanel(Panel):
         self._sideways = Kept(lambda stack: stack[:, on_pulse_slice(stack)].T)
         self.markings: Markings | None = None
         self.strip = LinePlot(
-            self, None, "", title="Modes", height=44, on_click=self._on_strip, readout=self._describe
+            self, None, "mode", title="Modes", height=44, on_click=self._on_strip, readout=self._describe
         )
-        self.strip.axes["y"].visible = False
+        self.strip.axes["y"].visible = False  # it keeps its margin, to line up with the plots below
         along: dict[str, Any] = {
             "x": self.strip.x,
             "title": None,
