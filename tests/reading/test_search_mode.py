@@ -224,3 +224,9 @@ def test_wide_bins_and_the_quick_sum_of_whole_numbers_agree_with_the_plain_way(p
     monkeypatch.setattr(observation, "BLOCK_VALUES", 1)
     assert_allclose(load(write_fil(path, BYTES), **KNOWN), plain, atol=1e-4)
     assert_allclose(load(path, bin_width=18, **KNOWN), plain.coarsen(longitude=10).mean(), atol=0.03)
+
+
+def test_an_observation_too_long_for_a_catalogue_period_is_pointed_out(path):
+    write_fil(path, np.tile(BYTES[:, :2], (4, 1)))
+    assert "more than a turn" in load(path, dm=1, period=0.005).notes
+    assert "more than a turn" not in load(path, dm=1, period=0.006).attrs.get("notes", "")

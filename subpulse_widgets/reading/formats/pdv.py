@@ -145,9 +145,11 @@ class _Archive:
             3, rows, listed
         )
 
-        builder = CubeBuilder(
-            Band(self.recipes, listed), rows, self.bins, self._own_options(first), dtype=float
-        )
+        options = self._own_options(first)
+        if period := options.any_period():  # dispersion moves a gated row by a share of its own length
+            gate = gate_by_times(np.fmax.reduce(durations, axis=None) + TSUB_ROUNDING, period, options, [])
+            options = replace(options, period=gate * period)
+        builder = CubeBuilder(Band(self.recipes, listed), rows, self.bins, options, dtype=float)
         builder.add(
             Block(
                 samples.reshape(rows, listed, self.products, self.bins).swapaxes(1, 2),

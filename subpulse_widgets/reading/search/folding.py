@@ -26,6 +26,7 @@ from .observation import in_a_row
 
 MOST_BINS = 1024  # by default; finer bins than a third of a degree only add to the noise of each
 WIDE_BIN = 8  # samples; in such a bin it hardly matters how the two at its edges are shared out
+DOPPLER_SHIFT = 1e-4  # the most by which the Earth's orbit changes the period, as a share
 MOST_LISTED = 12  # runs of bad channels that a note names
 
 
@@ -91,6 +92,12 @@ def fold_filterbanks(
             means = average(piece[number, subband], edges + lags[subband] - start)
             values[rows, number, subband] = means.reshape(-1, turns.bins) if counts[subband] else np.nan
     notes += turns.remove_beat(values) + _channel_notes(np.sort(chosen[~good]), chosen.size)
+
+    if turns.pulses * DOPPLER_SHIFT > 1:
+        notes.append(
+            f"Over {turns.pulses:,} pulses a catalogue period can let the pulse creep by more than a turn, "
+            "which is not corrected. Unless the period is the apparent one, load a shorter stretch."
+        )
 
     weights = np.tile(counts.astype(np.float32), (len(values), 1))
     better = check.better_dm(dm, period) if frequencies.all() else None
