@@ -13,9 +13,10 @@ from ..core.text import probability_text, with_error
 from ..pipeline.stages import modes_found
 from ..tracking.names import NULL
 from .controls import button
-from .panel import Panel, plain_words
+from .panel import Panel, plain_words, set_class
 
 VERDICTS = {"modulation": "modulation with no direction", "none": "no significant drift or modulation"}
+LONGEST_HEADLINE = 118  # characters that fit on a line of a laptop; more are set in smaller type
 CAVEATS = {"no pulsar": "no pulsar can be seen", "opposite senses": "components drift in opposite senses"}
 FOR_STUDENTS = '<div class="sw-quiet">Student mode: the tools work, but automatic answers are hidden.</div>'
 
@@ -30,7 +31,7 @@ class Header(Panel):
     def lines(self) -> list[str]:
         """The summary and each warning, as plain text."""
         self.draw_now()
-        return [unescape(re.sub("<[^>]*>", "", self.text.value)), *self._notes]
+        return [_plain(self.text.value), *self._notes]
 
     def build(self) -> Sequence[w.Widget]:
         self._notes: Sequence[str] = ()
@@ -64,6 +65,7 @@ class Header(Panel):
             self.warnings.value = _warnings(self._notes, "")
             raise
         self.text.value = " · ".join([name, *facts])
+        set_class(self.text, "sw-long", len(_plain(self.text.value)) > LONGEST_HEADLINE)
         lead = "Your choice of peak. " if chosen else ""
         self.warnings.value = FOR_STUDENTS if self.state.student else _warnings(self._notes, lead)
 
@@ -77,6 +79,10 @@ def name_of(analysis: Analysis) -> str:
 def measured(value: float, error: float) -> str:
     """A value and its error, or a dash if it was not measured."""
     return with_error(value, error) if math.isfinite(value) else "–"
+
+
+def _plain(html: str) -> str:
+    return unescape(re.sub("<[^>]*>", "", html))
 
 
 def _facts(analysis: Analysis, chosen: bool) -> list[str]:

@@ -22,6 +22,8 @@ class Panel(w.VBox):
     title = ""
     help = ""
     needs_data = True  # if False, `draw` is also called with None while no data are open
+    figures: tuple[str, ...] = ()  # the kinds of exported figure that show what this panel shows
+    follows_other_tabs = False  # if True, it is drawn again whenever it is shown
     needs_peak = False  # if True, a student must choose a peak first
 
     def __init__(self, state: State, *, alone: bool = True) -> None:
@@ -53,6 +55,10 @@ class Panel(w.VBox):
         """Show the analysis. Compute first and show last, so that an error leaves the last good picture."""
         raise NotImplementedError
 
+    def figure_view(self) -> dict[str, Any]:
+        """The zoom and colours on screen, as options of `plot` for this panel's `figures`."""
+        return {}
+
     @property
     def visible(self) -> bool:
         """Whether the panel is on screen. A hidden panel computes nothing."""
@@ -60,7 +66,10 @@ class Panel(w.VBox):
 
     @visible.setter
     def visible(self, visible: bool) -> None:
+        self._stale |= self.follows_other_tabs and not self._visible
         self._visible = visible
+        if visible and self.figures:
+            self.state.latest_figure = self.figures[0]
         if visible and self._stale:
             self.redraw()
 
@@ -148,6 +157,14 @@ class Panel(w.VBox):
             for control in self.followers:
                 control.show_automatic(analysis)
             self._show_error("")
+            self.state.viewers.update(dict.fromkeys(self.figures, self._present_view))
+
+    def _present_view(self) -> dict[str, Any]:
+        """A hidden panel may still be zoomed in on data that have since been replaced."""
+        if self.comm is None:
+            return {}
+        self.draw_now()
+        return self.figure_view()
 
     def _show_error(self, message: str) -> None:
         if message != self.error:

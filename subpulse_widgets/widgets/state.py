@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import deque
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
@@ -88,6 +89,9 @@ class State(_SettingTraits):
         self.scheduler = Scheduler()
         self.origin: Origin | None = None
         self.failures: deque[Exception] = deque(maxlen=20)  # what the panels caught, newest last
+        # For each kind of figure, what gives the zoom and colours of the panel that last showed the same.
+        self.viewers: dict[str, Callable[[], dict[str, Any]]] = {}
+        self.latest_figure = ""
         self._history: deque[_Step] = deque(maxlen=UNDO_STEPS)
         self._gesture: object = None
         self._ready = True

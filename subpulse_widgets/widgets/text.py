@@ -35,7 +35,7 @@ class Table(w.HTML):
         height: int = 120,
     ) -> None:
         """`empty` is shown while there are no rows; beyond `height` pixels the table scrolls."""
-        super().__init__(layout={"max_height": f"{height}px"})
+        super().__init__(layout={"max_height": f"calc({height}px + 40 * var(--sw-stretch))"})
         self.add_class("sw-table")
         self.panel, self.title, self.headings, self.on_pick = panel, title, headings, on_pick
         self.rows: Sequence[Sequence[Any]] = ()

@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import subpulse_widgets as sw
 from subpulse_widgets.detection.features import WindowSearch
+from subpulse_widgets.output.figures.options import checked_options
 from tests.widgets.helpers import click, drag, mouse, press, small_stack
 
 
@@ -177,3 +179,44 @@ def test_the_correction_of_the_period_can_be_switched_off(explore):
     straight = panel.overview.below.curves[0].y.max()
     panel.correct_period.choose(False)
     assert panel.overview.below.curves[0].y.max() < 0.6 * straight
+
+
+def test_the_exported_figure_has_the_zoom_on_screen_and_the_chosen_look(explore, tmp_path):
+    explorer = explore()
+    plot = explorer.panels["2DFS"].spectrum
+    for _ in range(2):
+        mouse(plot, "wheel", 30, 0.09, deltaY=-200)
+    explorer.tab = "Export"
+    panel = explorer.panels["Export"]
+    panel.name.choose(str(tmp_path / "b"))
+    for control, value in (
+        (panel.form.columns, 1),
+        (panel.form.style, "greyscale"),
+        (panel.form.numbers, True),
+    ):
+        control.choose(value)
+    figure = panel._plot()
+    (axes,) = (axes for axes in figure.axes if axes.images)
+    assert (*axes.get_xlim(), *axes.get_ylim()) == pytest.approx((*plot.x.view, *plot.y.view))
+    assert figure.get_figwidth() < 4 and axes.images[0].get_cmap().is_gray()
+    press(panel, "Export figure")
+    assert {path.name for path in tmp_path.iterdir()} == {"b_spectrum.pdf", "b_spectrum.csv"}
+    explorer.state.open(small_stack(pulses=100))
+    assert "nu_t" not in panel.form.options()
+
+
+def test_every_tab_leads_to_a_figure_of_its_own(explore):
+    explorer = explore(
+        sw.simulate_cube("B0809+74", 0.2, 1, subbands=2, pulses=96, bins=64, bins_per_turn=512)
+    )
+    export = explorer.panels["Export"]
+    for title, panel in explorer.panels.items():
+        if panel.figures:
+            explorer.tab = title
+            explorer.tab = "Export"
+            assert export.figure.value == panel.figures[0]
+            checked_options(export.form.options())
+    press(export, "Preview")
+    assert "sw-hidden" not in export.preview._dom_classes and not explorer.state.failures
+    explorer.state.width = 0.02
+    assert "sw-hidden" in export.preview._dom_classes

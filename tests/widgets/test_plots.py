@@ -6,11 +6,12 @@ import xarray as xr
 from PIL import Image
 
 from subpulse_widgets.core.numerics import runs_of
+from subpulse_widgets.output.views import Levels, shrink
 from subpulse_widgets.widgets.panel import Panel
 from subpulse_widgets.widgets.plots.curves import Curve, band_and_line, visible_rows
 from subpulse_widgets.widgets.plots.image import ImagePlot
 from subpulse_widgets.widgets.plots.lines import LinePlot
-from subpulse_widgets.widgets.plots.raster import BLANK, Levels, shrink
+from subpulse_widgets.widgets.plots.raster import BLANK
 from subpulse_widgets.widgets.plots.strokes import corners
 from subpulse_widgets.widgets.state import State
 from tests.widgets.helpers import click, drag, mouse, read_off

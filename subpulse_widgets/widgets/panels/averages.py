@@ -31,6 +31,7 @@ class AveragesPanel(Panel):
     """Noise-subtracted power, and how the modulation changes across the pulse."""
 
     title = "LRFS"
+    figures = ("summary", "survey")
     help = (
         "The LRFS shows at which longitudes each P3 is present; in the 2DFS beside it, power right of zero "
         "drifts earlier and power left of it later. Shorter blocks give smoother spectra and a coarser P3."
@@ -72,6 +73,10 @@ class AveragesPanel(Panel):
             columns(self.profile, self.index, self.track),
             self.notes,
         ]
+
+    def figure_view(self) -> dict[str, Any]:
+        zoom = {"longitude": self.lrfs.x.chosen, "nu_t": self.lrfs.y.chosen, "nu_l": self.twodfs.x.chosen}
+        return zoom | self.lrfs.power_view()
 
     def draw(self, analysis: Analysis) -> None:
         spectra, track = around_pulse(analysis.averaged_spectra), analysis.phase_track

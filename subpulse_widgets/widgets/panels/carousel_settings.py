@@ -2,15 +2,13 @@
 
 from typing import Any
 
-from ...analysis import Analysis
 from ...carousel.geometry import Geometry
 from ...carousel.guess import guess_geometry
-from ...core.errors import DataError
+from ...output.views import TYPICAL_SPARKS, likely_pair
 from ..controls import Number
 from ..panel import Panel
 from ..state import State
 
-TYPICAL_SPARKS = 10
 _CONTROLS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "alpha": ("α (deg)", "The angle between the spin and magnetic axes", {"span": (0.5, 179.5)}),
     "beta": (
@@ -33,7 +31,7 @@ def geometry_in_use(state: State) -> Geometry:
     analysis, settings = state.current, state.settings
     sparks, alias = settings.sparks, settings.alias
     if sparks is None or alias is None:
-        likely_sparks, likely_alias = (TYPICAL_SPARKS, 0) if state.student else _likely_pair(analysis)
+        likely_sparks, likely_alias = (TYPICAL_SPARKS, 0) if state.student else likely_pair(analysis)
         sparks, alias = sparks or likely_sparks, likely_alias if alias is None else alias
     return guess_geometry(analysis.envelopes, settings.alpha, settings.beta, sparks, alias, settings.fiducial)
 
@@ -56,13 +54,3 @@ def doubts(state: State) -> list[str]:
     if state.student or state.current.drift.kind == "drift":
         return []
     return ["The chosen peak is not a significant drift, so none of this need be a carousel."]
-
-
-def _likely_pair(analysis: Analysis) -> tuple[int, int]:
-    try:
-        found = analysis.circulation
-    except DataError:  # too few pulses to seek P4
-        return TYPICAL_SPARKS, 0
-    if not found.detected or (pairs := found.aliases()).empty:
-        return TYPICAL_SPARKS, 0
-    return int(pairs["sparks"].iloc[0]), int(pairs["alias"].iloc[0])

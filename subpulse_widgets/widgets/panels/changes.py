@@ -26,6 +26,7 @@ class ChangesPanel(Panel):
     """P3, P2 and the energy against pulse number."""
 
     title = "Time"
+    figures = ("sliding", "energies")
     help = (
         "In the maps a steady drift is a level line, and a change of mode or a null breaks it; positive "
         "P1/P2 drifts earlier. Nulls are the pulses whose energy looks like the off-pulse noise."
@@ -55,6 +56,10 @@ class ChangesPanel(Panel):
             columns(self.energy, self.histogram),
             self.nulls,
         ]
+
+    def figure_view(self) -> dict[str, Any]:
+        zoom = {"pulses": self.energy.x.chosen, "nu_t": self.p3_map.y.chosen, "nu_l": self.p2_map.y.chosen}
+        return zoom | self.p3_map.power_view()
 
     def draw(self, analysis: Analysis) -> None:
         maps, energies = analysis.sliding_spectra, analysis.energies

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import ipywidgets as w
 import numpy as np
@@ -30,6 +31,7 @@ class CirculationPanel(CarouselPanel):
     """Both spectra with their thresholds, the aliasing table and the polar map."""
 
     title = "Circulation"
+    figures = ("polar_map",)
     needs_peak = True
     help = (
         "Unequal sparks repeat once a circulation, P4, which shows as a line above the pink level; the "
@@ -84,6 +86,9 @@ class CirculationPanel(CarouselPanel):
                 shares=(5, 4),
             ),
         ]
+
+    def figure_view(self) -> dict[str, Any]:
+        return {"steady": self.steady.value or None}
 
     def draw(self, analysis: Analysis) -> None:
         self.geometry = geometry = geometry_in_use(self.state)

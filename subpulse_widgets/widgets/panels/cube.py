@@ -37,6 +37,7 @@ class CubePanel(Panel):
     """Envelopes, P2 and phase offsets against frequency, and the fold of each polarisation."""
 
     title = "Cube"
+    figures = ("resolved",)
     help = (
         "The drift found in total intensity is followed into each Stokes parameter and sub-band. Phases are "
         "measured from that of total intensity over the whole band, and are positive for earlier longitudes."
@@ -70,6 +71,9 @@ class CubePanel(Panel):
             columns(*self.folds.values(), shares=(1.22, 1, 1, 1)),
             self.notes,
         ]
+
+    def figure_view(self) -> dict[str, Any]:
+        return {"longitude": self.amplitude.x.chosen or self.folds["intensity"].x.chosen}
 
     def draw(self, analysis: Analysis) -> None:
         resolved = self._resolved(analysis)

@@ -33,6 +33,7 @@ class EnvelopesPanel(Panel):
     """Amplitude, phase and local period, against longitude and against time."""
 
     title = "Envelopes"
+    figures = ("envelopes",)
     needs_peak = True
     help = (
         "The drift is one pattern in longitude (left) times one in time (right), and bands show one sigma. "
@@ -56,6 +57,9 @@ class EnvelopesPanel(Panel):
             columns(column(*pairs.plots[:2], self.p2), column(*pairs.plots[2:], self.p3)),
             self.remarks,
         ]
+
+    def figure_view(self) -> dict[str, Any]:
+        return {"longitude": self.p2.x.chosen, "pulses": self.p3.x.chosen}
 
     def draw(self, analysis: Analysis) -> None:
         envelopes, known = analysis.envelopes, self._truth_of(analysis)

@@ -1,6 +1,7 @@
 """The P3 fold, at a fixed period and following the measured phase."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import ipywidgets as w
 
@@ -20,6 +21,7 @@ class FoldPanel(Panel):
     """Two cycles of the mean drift band."""
 
     title = "Fold"
+    figures = ("fold",)
     needs_peak = True
     help = (
         "Pulses are averaged by their place in the P3 cycle, shown twice with time running upwards. If P3 "
@@ -50,6 +52,9 @@ class FoldPanel(Panel):
         )
         self.notes = Sentences()
         return [row(self.bins, self.filter, self.width), columns(self.fixed, self.tracked), self.notes]
+
+    def figure_view(self) -> dict[str, Any]:
+        return {"longitude": self.fixed.x.chosen}
 
     def draw(self, analysis: Analysis) -> None:
         fixed, tracked, limits = both_folds(analysis)

@@ -1,6 +1,7 @@
 """The carousel's predicted sub-pulse phase over the measured one, and the fit."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import ipywidgets as w
 import numpy as np
@@ -12,6 +13,7 @@ from ...carousel.fit_model import PARAMETERS
 from ...carousel.geometry import Geometry
 from ...carousel.phase_points import PhasePoints, phase_points
 from ...carousel.simulator import TRUTH_ATTRIBUTE, simulation_of
+from ...output.views import allowed_region, phase_comparison
 from ...preparation.window import window_of
 from ..controls import Check, button
 from ..kept import Kept
@@ -32,6 +34,7 @@ class GeometryPanel(CarouselPanel):
     """Sliders for the geometry, what it predicts, and the region that a fit allows."""
 
     title = "Geometry"
+    figures = ("geometry",)
     needs_peak = True
     help = (
         "A carousel bends the sub-pulse phase towards the edges of the pulse: move the sliders until the "
@@ -41,7 +44,7 @@ class GeometryPanel(CarouselPanel):
     def build(self) -> Sequence[w.Widget]:
         self.fit: GeometryFit | None = None
         self._fitted: tuple[xr.Dataset | None, int] = (None, 0)
-        self._points, self._region = Kept(phase_points), Kept(_allowed_region)
+        self._points, self._region = Kept(phase_points), Kept(allowed_region)
         self._window = (0.0, 0.0)
         sliders = [self.geometry_control(name) for name in ("alpha", "beta", "sparks", "alias", "fiducial")]
         self.alpha, self.beta, self.sparks, self.alias, self.fiducial = sliders
@@ -76,6 +79,10 @@ class GeometryPanel(CarouselPanel):
                 shares=(31, 31, 28),
             )
         ]
+
+    def figure_view(self) -> dict[str, Any]:
+        zoom = {"longitude": self.phase.x.chosen, "alpha": self.region.x.chosen, "beta": self.region.y.chosen}
+        return {"fit": self.fit, **zoom}
 
     def draw(self, analysis: Analysis) -> None:
         envelopes = analysis.envelopes
@@ -128,15 +135,7 @@ def _phase_curves(
     points: PhasePoints, geometry: Geometry, p3: float, nu_l: float, longitude: np.ndarray
 ) -> tuple[list[Curve], Curve]:
     """Measured and predicted phase less the nominal slope, and their difference."""
-    measured = points.phase - nu_l * points.longitude
-    residual = points.phase - geometry.subpulse_phase(points.longitude, p3)
-    predicted = geometry.subpulse_phase(longitude, p3) - nu_l * longitude
-    if points.run.size:
-        # The model meets the best-measured run; the others lie a whole number of turns from where they were.
-        best, offsets = points.error.argmin(), points.offsets(residual)
-        turns = 360 * np.rint((offsets - offsets[best]) / 360)
-        predicted += offsets[best] - measured[best]
-        measured, residual = measured - measured[best] - turns, residual - offsets[best] - turns
+    measured, predicted, residual = phase_comparison(points, geometry, p3, nu_l, longitude)
     phases = [
         _dots(points, measured, "measured"),
         Curve(longitude, predicted, colour=PINK, label="model", fit=not points.run.size),
@@ -146,11 +145,6 @@ def _phase_curves(
 
 def _dots(points: PhasePoints, values: np.ndarray, label: str = "") -> Curve:
     return Curve(points.longitude, values, points.error, colour=BLUE, style="dots", width=4, label=label)
-
-
-def _allowed_region(fit: GeometryFit) -> xr.DataArray:
-    rise = fit.map["delta_chi2"]
-    return rise.where(rise <= rise.min() + fit.threshold())
 
 
 def _mark(geometry: Geometry, colour: str, label: str) -> Curve:

@@ -49,6 +49,7 @@ class ModesPanel(Panel):
     """A strip of modes over the pulses and their drift rate, with a close-up, profiles and a table."""
 
     title = "Modes"
+    figures = ("modes",)
     help = (
         "Click a mode in the strip or the table to restrict the other tabs to it, and drag a boundary to "
         "move it. Click the pulses to move the close-up, where a click adds or removes a picked sub-pulse."
@@ -85,7 +86,7 @@ class ModesPanel(Panel):
             on_pick=lambda index: self._toggle(self.state.current.mode_table().index[index]),
             tooltip="Click a mode to analyse its pulses alone, and click it again for all pulses",
             empty="No modes.",
-            height=76,
+            height=72,
         ).add_class("sw-dense")
         self.remarks = Sentences()
         return [
@@ -100,6 +101,9 @@ class ModesPanel(Panel):
             self.table,
             self.remarks,
         ]
+
+    def figure_view(self) -> dict[str, Any]:
+        return {"pulses": self.strip.x.chosen, "close_up": self.close_up.plot.y.view}
 
     def draw(self, analysis: Analysis) -> None:
         stack, table, chosen = all_pulses(analysis), analysis.mode_table(), analysis.settings.mode

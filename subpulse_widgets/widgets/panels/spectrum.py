@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import ipywidgets as w
 import numpy as np
@@ -30,6 +31,7 @@ from .envelope_plots import EnvelopePlots
 HEADINGS = ("P3 (periods)", "P2 (deg)", "Sense", "False alarm")
 LOWEST_NU_L = 0.01  # cycles per period; stands for zero, where P2 is infinite
 LOWEST_POWER = 0.3  # of the continuum's floor; lower values are only dips of the noise
+MOST_PULSES_RECUT = 20_000  # beyond it a new cut would delay each click, so that of the main peak stays
 LEVELS = {"continuum": INK, "detection": PINK}
 KEY = [Curve([], [], colour=colour, label=name) for name, colour in LEVELS.items()]
 
@@ -38,6 +40,7 @@ class SpectrumPanel(Panel):
     """Click a peak, drag the filter's edges, and watch the envelopes."""
 
     title = "2DFS"
+    figures = ("spectrum",)
     help = (
         "Drift is a peak away from the left edge: in the upper half sub-pulses arrive earlier in successive "
         "pulses, in the lower half later. Click a peak or drag the orange edges of the filter, and watch "
@@ -45,6 +48,9 @@ class SpectrumPanel(Panel):
     )
 
     def build(self) -> Sequence[w.Widget]:
+        self._main_continuum = Kept(
+            lambda _: self.state.current.replace(p2=None, p3=None).continuum
+        )  # once a search
         self._sums, self._cut = Kept(_summed_power), Kept(_cut_curves)
         self.spectrum = ImagePlot(
             self,
@@ -52,7 +58,7 @@ class SpectrumPanel(Panel):
             "P1/P3 (cycles per period)",
             "power (a.u.)",
             title="2DFS",
-            height=282,
+            height=272,
             peaks=True,
             scale="root",
             below="power (rel.)",
@@ -70,7 +76,7 @@ class SpectrumPanel(Panel):
             on_pick=self._choose_feature,
             tooltip="Every significant feature, strongest first. Click one to use it.",
             empty="No significant feature.",
-            height=88,
+            height=66,
         )
         self.components = Table(
             self,
@@ -78,7 +84,7 @@ class SpectrumPanel(Panel):
             ("Component", *HEADINGS),
             on_pick=self._choose_component,
             tooltip="Each part of the profile, measured alone. Click one to make it the on-pulse window.",
-            height=88,
+            height=66,
         )
         self._envelope_column = column(*self.envelopes.plots)
         tables = columns(
@@ -91,11 +97,15 @@ class SpectrumPanel(Panel):
             *([] if self.state.student else [tables]),
         ]
 
+    def figure_view(self) -> dict[str, Any]:
+        plot = self.spectrum
+        return {"nu_l": plot.x.view, "nu_t": plot.y.chosen, **plot.power_view()}
+
     def draw(self, analysis: Analysis) -> None:
         ready_to_choose(analysis)
         spectrum, drift, attrs = analysis.spectrum, analysis.drift, analysis.envelopes.attrs
         features, components = features_so_far(analysis), analysis.components
-        over_nu_t, cut = self._sums(spectrum), self._cut(analysis.continuum)
+        over_nu_t, cut = self._sums(spectrum), self._cut(self._continuum(analysis))
         centres = [attrs["nu_t"]] if attrs["filter"] == "band" else [0.0, -attrs["nu_t"]]
         edges = [(c, float(wrap_frequency(c + side * attrs["width"]))) for c in centres for side in (-1, 1)]
         label = "band kept" if attrs["filter"] == "band" else "notches"
@@ -122,6 +132,10 @@ class SpectrumPanel(Panel):
         grips = [Edge("y", edge, partial(self._drag_edge, centre)) for centre, edge in edges]
         self.spectrum.edges = self.spectrum.beside.edges = grips
         self._list(features, components, drift, analysis.stack.sizes["pulse"])
+
+    def _continuum(self, analysis: Analysis) -> xr.Dataset:
+        quick = analysis.stack.sizes["pulse"] <= MOST_PULSES_RECUT
+        return analysis.continuum if quick else self._main_continuum(analysis.components)
 
     def _peak_controls(self) -> list[w.Widget]:
         self.p3 = Number(

@@ -31,6 +31,7 @@ class StackPanel(Panel):
     """All the pulses with their profile, and a close-up beside its reconstructed drift and residual."""
 
     title = "Stack"
+    figures = ("stack",)
     help = (
         "Each row is one pulse, and drifting sub-pulses form slanted bands. Drag the orange lines to set the "
         "on-pulse window and the pulse range, click on the left to move the close-up, and click a pulse in "
@@ -68,6 +69,13 @@ class StackPanel(Panel):
             columns(self.overview, self.close_up.layout, shares=(1, 1.42)),
             self.done,
         ]
+
+    def figure_view(self) -> dict[str, Any]:
+        """The close-up, unless it is the plot of all pulses that was enlarged or zoomed."""
+        overview, close_up = self.overview, self.close_up.data
+        zoomed = overview.x.zoomed or overview.y.zoomed
+        plot = overview if overview.enlarged or (zoomed and not close_up.enlarged) else close_up
+        return {"longitude": plot.x.view, "pulses": plot.y.view, **plot.intensity_view()}
 
     def draw(self, analysis: Analysis) -> None:
         stack = analysis.stack

@@ -5,8 +5,9 @@ from html import escape
 
 import numpy as np
 
+from ...output.views import Levels
 from ..ticks import ticks
-from .raster import Levels, palette
+from .raster import palette
 
 CLOSEST_TICKS = 0.1  # of the bar's length
 

@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ...output.views import SCALES, Levels, shrink
 from ..controls import Choice, Number
 from ..panel import Panel
 from .colour_bar import colour_bar
 from .curves import Curve, Rule
 from .lines import LinePlot, Range
 from .plot import MARGINS, Plot
-from .raster import SCALES, Levels, png, shrink
+from .raster import png
 from .viewport import FEWEST_POINTS, Viewport
 
 BAR_WIDTH, SIDE_WIDTH, BELOW_HEIGHT = 52, 84, 92  # pixels
@@ -130,6 +131,14 @@ class ImagePlot(Plot):
         )
         saturation.slider.layout.width = saturation.field.layout.width = "60px"  # type: ignore[union-attr]
         return scale, saturation
+
+    def intensity_view(self) -> dict[str, Any]:
+        """The colours on screen, as options for a figure of intensities."""
+        return {"intensity_scale": self.scale, "intensity_range": (self.levels.low, self.levels.high)}
+
+    def power_view(self) -> dict[str, Any]:
+        """The colours on screen, as options for a figure of spectra."""
+        return {"power_scale": self.scale, "power_saturation": self.saturation}
 
     def brightest_near(self, x: float, y: float) -> tuple[float, float]:
         """The brightest cell within a few pixels of a place."""

@@ -27,6 +27,11 @@ class Viewport:
         """Whether the user has moved the view."""
         return self.view != self.home
 
+    @property
+    def chosen(self) -> tuple[float, float] | None:
+        """The view if the user has moved it, and otherwise None."""
+        return self.view if self.zoomed else None
+
     def cover(self, low: float, high: float, home: tuple[float, float] | None = None) -> None:
         """Set the whole range, and the part shown unzoomed. A zoom lasts while the whole range does."""
         whole = _proper(low, high)
