@@ -1,7 +1,8 @@
-"""What a referee would mind in a figure, found from where its text lies."""
+"""What a figure shows, and what a referee would mind in it."""
 
 from itertools import combinations
 
+import numpy as np
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.text import Text
 
@@ -23,7 +24,7 @@ class TextRecorder(RendererAgg):
 
 def faults(figure):
     """Text that is too small, cut off by the edge of the page, or printed over other text."""
-    figure.draw_without_rendering()
+    figure.draw_without_rendering()  # which makes the ticks
     texts = {str(number): text for number, text in enumerate(figure.findobj(Text))}
     for number, text in texts.items():
         text.set_gid(number)
@@ -43,3 +44,15 @@ def faults(figure):
         for (one, box), (other, other_box) in combinations(boxes, 2)
         if box.overlaps(other_box)
     ]
+
+
+def panels_of(figure):
+    return {axes.get_label(): axes for axes in figure.axes}
+
+
+def brightest(axes):
+    """The data coordinates of the brightest cell of a panel's image."""
+    (image,) = axes.images
+    values, (left, right, bottom, top) = image.get_array(), image.get_extent()
+    row, column = np.add(np.unravel_index(values.argmax(), values.shape), 0.5) / values.shape
+    return left + column * (right - left), bottom + row * (top - bottom)

@@ -10,20 +10,13 @@ from IPython.core.formatters import DisplayFormatter
 import subpulse_widgets as sw
 from subpulse_widgets.output.figures import KINDS, plot
 from tests.fourier.product_stacks import drifter
+from tests.output.figure_checks import brightest
 
 
 @pytest.fixture(scope="module")
 def result():
     values = drifter(256, p3=-8, p2=32 / 3) + np.random.default_rng(0).normal(0, 0.1, (256, 96))
     return sw.analyse(sw.pulse_stack(values, bin_width=1.0, source=r"J$\nonsense{$ <b>"), on_pulse=(32, 63))
-
-
-def brightest(axes):
-    """The data coordinates of the brightest cell of a panel's image."""
-    (image,) = axes.images
-    values, (left, right, bottom, top) = image.get_array(), image.get_extent()
-    row, column = np.add(np.unravel_index(values.argmax(), values.shape), 0.5) / values.shape
-    return left + column * (right - left), bottom + row * (top - bottom)
 
 
 def test_the_summary_puts_the_peak_where_it_belongs(result):

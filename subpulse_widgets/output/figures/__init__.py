@@ -13,9 +13,19 @@ from ...core.checks import one_of
 from ...core.inputs import PathName, origin_of
 from ...pipeline.stages import Stages
 from ..export import write_csv
-from .layouts import PANELS, SIDE_PANELS, layout_of
+from .layouts import OF_ALL_MODES, PANELS, SIDE_PANELS, layout_of
 from .options import COLOUR_MAPS, FigureOptions, checked_options
-from .page import Page, add_captions, add_colour_bars, add_titles, headline, share_axes, space_ticks
+from .page import (
+    Page,
+    add_captions,
+    add_colour_bars,
+    add_titles,
+    break_long_labels,
+    headline,
+    name_of,
+    share_axes,
+    space_ticks,
+)
 from .panel import Panel
 from .style import WIDTHS, style_panels, without_latex
 from .subject import Subject
@@ -24,12 +34,13 @@ __all__ = ["COLOUR_MAPS", "FORMATS", "KINDS", "FigureKind", "FigureOptions", "pl
 
 _Figure = Literal[
     "summary", "survey", "stack", "spectrum", "envelopes", "fold", "sliding", "energies",
-    "geometry", "polar_map",
+    "modes", "geometry", "polar_map",
 ]  # fmt: skip
 _Panel = Literal[
-    "profile", "modulation_index", "profile_and_index", "stack", "lrfs", "twodfs", "full_twodfs",
+    "profile", "modulation_index", "profile_and_index", "stack", "lrfs", "twodfs", "full_twodfs", "continuum",
     "longitude_amplitude", "longitude_phase", "time_amplitude", "time_phase",
     "fixed_fold", "tracked_fold", "phase_track", "p3_map", "p2_map", "energy_series", "energy_histogram",
+    "mode_strip", "mode_stack", "drift_rate", "mode_profiles", "bands",
     "geometry_phase", "geometry_residuals", "geometry_region", "polar_map",
     "stokes_amplitude", "stokes_phase", "p2_by_frequency", "phase_by_frequency",
     "fold_intensity", "fold_linear", "fold_circular", "fold_position_angle",
@@ -76,22 +87,27 @@ def _on_page(kind: str, subject: Subject) -> tuple[Figure, list[Panel]]:
             subjects[number] = subject.of_component(int(number))
         panels.append(_drawn(name, axes, subjects[number]))
     share_axes(panels)
+    break_long_labels(page)
     if options.get("colour_bar", True):
         add_colour_bars(panels, layout.bars)
     add_titles(panels, bool(options.get("letters")))
-    title = options.get("title", True)
     notes = [*subject.result.notes, *(note for panel in panels for note in panel.notes)]
-    add_captions(
-        page,
-        title.splitlines() if isinstance(title, str) else headline(subject.result) if title else [],
-        notes if options.get("notes", True) else [],
-        grow="size" not in options,
-    )
+    notes = notes if options.get("notes", True) else []
+    add_captions(page, _title(kind, subject), notes, grow="size" not in options)
     page.align_ylabels(list(mosaic.values()))
     space_ticks(page)
     style_panels(page)
     without_latex(page)
     return page, panels
+
+
+def _title(kind: str, subject: Subject) -> list[str]:
+    if isinstance(title := subject.options.get("title", True), str):
+        return title.splitlines()
+    # One P3 would not describe a figure of all the modes.
+    if title and kind in OF_ALL_MODES and subject.whole.mode_table()["p3"].count():
+        return [name_of(subject.result)]
+    return headline(subject.result) if title else []
 
 
 def _in_axes(kind: str, subject: Subject, axes: Axes) -> tuple[Figure, list[Panel]]:

@@ -115,6 +115,8 @@ def polar_cap(panel: Panel, subject: Subject) -> None:
         f"The map assumes {_described(geometry)}{', and a steadied drift' if steady else ''}. The carousel "
         f"turns {cap.attrs['sense']}. A map shows whatever N it is given, so it cannot confirm one.",
     ]
+    if guessed := [name for name in ("alpha", "beta") if getattr(result.settings, name) is None]:
+        panel.notes.append(f"The scale rests on a guess of {' and '.join(guessed)}.")
 
 
 def _described(geometry: Geometry) -> str:

@@ -4,12 +4,20 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from . import carousel, envelopes, products, resolved, spectra
+from . import carousel, envelopes, modes, products, resolved, spectra
 from .page import Side
 from .panel import Panel
 from .subject import Subject
 
 Drawing = Callable[[Panel, Subject], None]
+_MODE_PANELS: dict[str, Drawing] = {
+    "mode_strip": modes.mode_strip,
+    "mode_stack": modes.mode_stack,
+    "drift_rate": modes.drift_rate,
+    "mode_profiles": modes.mode_profiles,
+    "bands": modes.bands,
+}
+OF_ALL_MODES = ("modes", *_MODE_PANELS)
 PANELS: dict[str, Drawing] = {
     "profile": spectra.profile,
     "modulation_index": spectra.modulation_index,
@@ -18,6 +26,7 @@ PANELS: dict[str, Drawing] = {
     "lrfs": spectra.lrfs,
     "twodfs": spectra.twodfs,
     "full_twodfs": spectra.full_twodfs,
+    "continuum": spectra.continuum,
     "longitude_amplitude": envelopes.longitude_amplitude,
     "longitude_phase": envelopes.longitude_phase,
     "time_amplitude": envelopes.time_amplitude,
@@ -29,6 +38,7 @@ PANELS: dict[str, Drawing] = {
     "p2_map": products.p2_map,
     "energy_series": products.energy_series,
     "energy_histogram": products.energy_histogram,
+    **_MODE_PANELS,
     "geometry_phase": carousel.geometry_phase,
     "geometry_residuals": carousel.geometry_residuals,
     "geometry_region": carousel.geometry_region,
@@ -45,6 +55,8 @@ SIDE_PANELS: dict[str, Drawing] = {
     "twodfs_along": spectra.twodfs_along,
     "component_across": spectra.component_across,
     "lrfs_along": spectra.lrfs_along,
+    "continuum_beside": spectra.continuum_beside,
+    "continuum_half": spectra.continuum_half,
 }
 
 
@@ -63,19 +75,22 @@ class Layout(NamedTuple):
 _FIXED: dict[str, tuple[Layout, Layout]] = {
     "summary": (
         Layout(
-            ["profile modulation_index", "stack lrfs", "twodfs_across .", "twodfs twodfs_along"],
-            [1.2, 2.3, 0.6, 2.2],
+            ["profile modulation_index", "stack lrfs", "twodfs_across .", "twodfs continuum_half"],
+            [1.2, 2.3, 0.7, 2.2],
             bars="bottom",
         ),
         Layout(
-            ["profile modulation_index twodfs_across .", "stack lrfs twodfs twodfs_along"],
+            ["profile modulation_index twodfs_across .", "stack lrfs twodfs continuum_half"],
             [1.3, 3.5],
-            [3, 3, 3, 1],
+            [3, 3, 3, 1.7],
             "bottom",
         ),
     ),
     "stack": (Layout(["stack"], [4.0]), Layout(["stack"], [5.0])),
-    "spectrum": (Layout(["full_twodfs"], [3.0]), Layout(["full_twodfs"], [4.0])),
+    "spectrum": (
+        Layout(["full_twodfs", "continuum"], [2.7, 1.7]),
+        Layout(["full_twodfs continuum_beside"], [3.6], [3, 2]),
+    ),
     "envelopes": (
         Layout(["longitude_amplitude", "longitude_phase", "time_amplitude", "time_phase"], [1.6] * 4),
         Layout(["longitude_amplitude time_amplitude", "longitude_phase time_phase"], [1.9] * 2, [2, 3]),
@@ -88,6 +103,21 @@ _FIXED: dict[str, tuple[Layout, Layout]] = {
     "energies": (
         Layout(["energy_series", "energy_histogram"], [1.9] * 2),
         Layout(["energy_series energy_histogram"], [2.5], [2, 1]),
+    ),
+    "modes": (
+        Layout(
+            ["mode_strip", "mode_stack", "drift_rate", "mode_profiles", "bands"], [0.2, 1.7, 1.4, 1.5, 1.9]
+        ),
+        Layout(
+            [
+                "mode_strip mode_strip",
+                "mode_stack mode_stack",
+                "drift_rate drift_rate",
+                "mode_profiles bands",
+            ],
+            [0.2, 1.9, 1.3, 2.3],
+            [1, 2],
+        ),
     ),
     "geometry": (
         Layout(["geometry_phase", "geometry_residuals", "geometry_region"], [1.8, 1.1, 2.3]),
@@ -108,7 +138,9 @@ def layout_of(kind: str, columns: int, subject: Subject) -> Layout:
         return _survey(columns, subject)
     if kind == "resolved":
         return _resolved(columns, subject)
-    return _FIXED[kind][columns - 1] if kind in _FIXED else Layout([kind], [(2.5, 4.0)[columns - 1]])
+    if kind in _FIXED:
+        return _FIXED[kind][columns - 1]
+    return Layout([kind], [0.8 if kind == "mode_strip" else (2.5, 3.5)[columns - 1]])
 
 
 def _survey(columns: int, subject: Subject) -> Layout:
@@ -145,7 +177,7 @@ def _resolved(columns: int, subject: Subject) -> Layout:
         images = [folds[start : start + 2] for start in range(0, len(folds), 2)]
     else:
         rows, images = [list(row) for row in zip(*curves, strict=True)], [folds] if folds else []
-    heights = [1.2 if columns == 1 else 1.6] * len(rows) + [2.0 if columns == 1 else 2.6] * len(images)
+    heights = [1.15 if columns == 1 else 1.6] * len(rows) + [1.8 if columns == 1 else 2.6] * len(images)
     # Twelve cells can be shared equally by any number of panels in a row.
     spread = [" ".join(name for name in row for _ in range(12 // len(row))) for row in rows + images]
     return Layout(spread, heights, bars="bottom")

@@ -24,11 +24,12 @@ from .style import NOTE_TEXT, TEXT
 Side = Literal["right", "bottom"]
 _PLAIN_POWERS = (-3, 6)  # of ten; beyond them an axis gets a common factor
 _LINE_HEIGHT = 1.25 / 72  # inches, for each point of the type's size
-_FILLED = 0.96  # of the width by a line of text; on screen, letters are a little wider than in print
+_FILLED = 0.92  # of the width by a line of text; on screen, letters are a little wider than in print
 _MOST_LETTERS, _LONGEST_WORD = (
     600,
     32,
 )  # of one sentence and one word; a name from a file may be of any length
+_MARGINS = (0.5, 0.3)  # inches across and up a panel's place that its ticks and other labels take
 _BAR_THICKNESS, _BAR_GAP = 0.08, 0.05  # inches
 # matplotlib has one parser of formulae for all threads, so figures are drawn one at a time.
 _DRAWING = threading.RLock()
@@ -139,11 +140,37 @@ def space_ticks(page: Page) -> None:
             locator.set_params(steps=[1, 2, 5, 10])
 
 
+def break_long_labels(page: Page) -> None:
+    """Shorten a label that would be longer than its panel, or else put its unit on a line of its own."""
+    for axes in page.axes:
+        cells: Any = axes.get_subplotspec()
+        grid = cells.get_gridspec()
+        for label, shares, span, side, margins in zip(
+            (axes.xaxis.label, axes.yaxis.label),
+            (grid.get_width_ratios(), grid.get_height_ratios()),
+            (cells.colspan, cells.rowspan),
+            page.get_size_inches(),
+            _MARGINS,
+            strict=True,
+        ):
+            room = side * sum(shares[span.start : span.stop]) / sum(shares) - margins
+            for long, short in (("Pulse longitude", "Longitude"), (" (", "\n(")):
+                if _width_of(re.sub(r"[$_\\]", "", label.get_text()), TEXT) > 72 * room:
+                    label.set_text(label.get_text().replace(long, short))
+
+
+def name_of(result: Stages) -> str:
+    """The pulsar's name, or else that of its file."""
+    about = result.stack.attrs
+    return about.get("source") or PurePath(str(about.get("file", ""))).name
+
+
 def headline(result: Stages) -> list[str]:
     """The source, the verdict and its figures."""
-    about = result.stack.attrs
-    name = about.get("source") or PurePath(str(about.get("file", ""))).name
+    name = name_of(result)
     verdict, colon, values = result.drift.describe().partition(": ")
+    if mode := result.settings.mode:
+        name = f"{name}, mode {mode}" if name else f"Mode {mode}"
     return [f"{name}. {verdict}{colon}" if name else verdict + colon, values]
 
 
@@ -175,12 +202,16 @@ def _printable(text: str) -> str:
     return text if len(text) <= _MOST_LETTERS else text[:_MOST_LETTERS] + "..."
 
 
+def _width_of(text: str, size: float) -> float:
+    return text_to_path.get_text_width_height_descent(text, FontProperties(size=size), ismath=False)[0]
+
+
 def _wrapped(text: str, size: float, width: float) -> list[str]:
     """Lines no wider than so many points. A value stays on one line with its name and its error."""
-    font, lines = FontProperties(size=size), list[str]()
-    for word in re.findall(rf"\S{{1,{_LONGEST_WORD}}}(?: [=±] \S{{1,12}}){{0,2}}", text):
+    lines: list[str] = []
+    for word in re.findall(rf"\S{{1,{_LONGEST_WORD}}}(?: [=±] \S{{1,12}}){{0,2}}(?: deg\b\S?)?", text):
         longer = f"{lines[-1]} {word}" if lines else ""
-        if longer and text_to_path.get_text_width_height_descent(longer, font, ismath=False)[0] <= width:
+        if longer and _width_of(longer, size) <= width:
             lines[-1] = longer
         else:
             lines.append(word)

@@ -10,6 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import FuncNorm, LinearSegmentedColormap, Normalize
 from matplotlib.image import AxesImage
+from matplotlib.legend import Legend
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
@@ -83,7 +84,9 @@ class Panel:
         automatic = limits or tuple(np.percentile(finite, _CLIPPED) if finite.size else (0, 1))
         low, high = self.options.get("intensity_range") or automatic
         scale = self.options.get("intensity_scale") or "linear"
-        if scale != "linear" and low < 0 < high and "intensity_range" not in self.options:
+        # In black and white, the noise would otherwise be a mid-grey on which faint emission is lost.
+        from_zero = scale != "linear" or (self.greyscale and not limits)
+        if from_zero and low < 0 < high and "intensity_range" not in self.options:
             low = 0
         self.image(image.rename("intensity"), Levels(low, high, scale), INTENSITY, inked)
 
@@ -100,7 +103,7 @@ class Panel:
         An `inked` one has gaps of bare paper, so in greyscale its shades stop short of white.
         """
         colours = _INKED if inked and self.greyscale else colormaps[self.colours]
-        self._label(y=str(image.dims[0]), x=str(image.dims[1]))
+        self.label(y=str(image.dims[0]), x=str(image.dims[1]))
         if not levels.high > levels.low:
             levels = Levels(levels.low, levels.low + 1, levels.scale)
         ends = levels.low, levels.high
@@ -143,6 +146,8 @@ class Panel:
             self.axes.set_xmargin(_POINTS_MARGIN)
         dense = x.size > _MOST_VECTOR_POINTS
         style = {"markersize": 0.8 if dense else 2.2, "markeredgewidth": 0, "label": values.name} | style
+        if self.greyscale and ink.hollow:
+            style |= {"markerfacecolor": "white", "markeredgewidth": 0.5}
         self.axes.errorbar(
             x, y, spread, fmt=ink.marker, elinewidth=0.5, color=self.colour(ink), rasterized=dense, **style
         )
@@ -173,12 +178,12 @@ class Panel:
         self.axes.set_yticks([])
         self.axes.text(0.5, 0.5, message, transform=self.axes.transAxes, ha="center", va="center")
 
-    def legend(self, **style: Any) -> None:
+    def legend(self, **style: Any) -> Legend:
         """A legend above the panel, where it can hide no data."""
         spacing = {"borderaxespad": 0, "borderpad": 0.2, "columnspacing": 0.9, "handletextpad": 0.4}
         style = spacing | {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 4} | style
         size = None if "ax" in self.options else SMALL_TEXT
-        self.axes.legend(**{"handlelength": 1.6, "frameon": False, "fontsize": size} | style)
+        return self.axes.legend(**{"handlelength": 1.6, "frameon": False, "fontsize": size} | style)
 
     def colour(self, ink: Ink) -> str:
         return ink.grey if self.greyscale else ink.colour
@@ -214,12 +219,13 @@ class Panel:
 
     def _numbers(self, values: xr.DataArray, error: xr.DataArray | None, upright: bool) -> tuple[Any, ...]:
         dim = str(values.dims[0])
-        self._label(**{"y" if upright else "x": dim})
+        self.label(**{"y" if upright else "x": dim})
         values, error = self.cut(values, strict=False), None if error is None else self.cut(error, False)
         self.record(values, error)
         return values[dim].values, values.values, None if error is None else error.values
 
-    def _label(self, **dims: str) -> None:
+    def label(self, **dims: str) -> None:
+        """Say which quantity lies along x or y."""
         for axis in ("x", "y"):
             if axis in dims:
                 self.dims[axis] = dims[axis]

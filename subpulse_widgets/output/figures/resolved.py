@@ -16,7 +16,7 @@ FOLDS = {
     "fold_circular": "Circular, $V$",
     "fold_position_angle": "Position angle",
 }
-_MARKER = 3  # points
+_MARKER = 3.4  # points
 
 
 def stokes_amplitude(panel: Panel, subject: Subject) -> None:
@@ -83,7 +83,7 @@ def polarised_fold(name: str, panel: Panel, subject: Subject) -> None:
         raise ValueError(f"The cube lacks the Stokes parameters for the panel {name!r}.")
     fold = xr.concat([resolved[name], resolved[name].assign_coords(phase=resolved["phase"] + 1)], "phase")
     if name == "fold_position_angle":
-        panel.colours = "twilight"  # the angle runs round in a circle, and so do these colours
+        panel.colours = "hsv"  # the angle runs round in a circle, and so do these colours
         panel.image(panel.cut(fold).rename("position angle"), Levels(-90, 90), "Angle (deg)", inked=True)
     else:
         panel.intensity(fold, (float(fold.min()), float(fold.max())))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.ticker import LogFormatterExponent, LogLocator, NullLocator
 
 from ...core.numerics import wrap_frequency
 from ...core.stack import flagged_pulses, notes_of
@@ -11,11 +12,13 @@ from ...preparation.window import window_of
 from ..views import nu_l_reach, power_ceiling, significant_modulation
 from .options import Range
 from .panel import Panel
-from .style import BLACK, BLUE, ORANGE, THIN
+from .style import BLACK, BLUE, GREY, ORANGE, THIN
 from .subject import Subject
 
 _BANDS_SHOWN, _FEWEST_PULSES, _MOST_PULSES = 10, 60, 300  # a pattern to see, in rows that print apart
+_LONGEST_GAP = 0.25  # of the pulses shown
 _INDEX_ROOM = 1.5  # times the usual modulation index; it grows without limit at the edges of the pulse
+_BELOW_CONTINUUM = 0.3  # the foot of the power axis; noise reaches down to zero
 _SPECTRUM_REACH = 4  # in the features' own nu_l, to show their harmonics
 
 
@@ -38,7 +41,7 @@ def modulation_index(panel: Panel, subject: Subject) -> None:
 
 def profile_and_index(panel: Panel, subject: Subject) -> None:
     spectra, _ = _draw_profile(panel, subject)
-    panel.axes.set(ylabel="Intensity, $m$", ylim=(None, max(1.08, _draw_index(panel, spectra))))
+    panel.axes.set(ylabel="Profile, $m$", ylim=(None, max(1.08, _draw_index(panel, spectra))))
     whole = subject.whole
     parts = [(number, part) for number, part in enumerate(whole.components, 1) if part.label != "interpulse"]
     if subject.result is whole and len(parts) > 1:
@@ -90,7 +93,13 @@ def _clearest_pulses(result: Stages) -> Range:
     count = min(strength.size, int(np.clip(wanted, _FEWEST_PULSES, _MOST_PULSES)))
     if result.drift.kind != "none":
         strength *= np.minimum(np.abs(result.envelopes["time_envelope"].values), 2)
-    first = result.stack["pulse"].values[np.convolve(strength, np.ones(count), "valid").argmax()]
+    start = int(np.convolve(strength, np.ones(count), "valid").argmax())
+    rows = start + np.flatnonzero(~flagged_pulses(result.stack)[start : start + count])
+    if rows.size < (1 - _LONGEST_GAP) * count:  # one stretch of a mode shows more than two and a long gap
+        pieces = np.split(rows, 1 + np.flatnonzero(np.diff(rows) > _LONGEST_GAP * count))
+        start, last = max(pieces, key=len)[[0, -1]] if rows.size else (start, start + count - 1)
+        count = last - start + 1
+    first = result.stack["pulse"].values[start]
     return first - 0.5, first + count - 0.5
 
 
@@ -112,7 +121,8 @@ def twodfs(panel: Panel, subject: Subject) -> None:
 
 def longitudes_of(result: Stages) -> str:
     """The window of a spectrum, for its title."""
-    return "{:.0f}–{:.0f}°".format(*window_of(result.stack)).replace("-", "−")
+    first, last = window_of(result.stack)
+    return f"{first:z.0f}{' to ' if first < 0 else '–'}{last:z.0f}°".replace("-", "−")
 
 
 def _averaged_twodfs(panel: Panel, result: Stages) -> xr.DataArray:
@@ -186,3 +196,45 @@ def full_twodfs(panel: Panel, subject: Subject) -> None:
             *peak, "o", color=panel.contrast, markersize=11, fillstyle="none", markeredgewidth=THIN
         )
     panel.senses("y")
+
+
+def continuum(panel: Panel, subject: Subject) -> None:
+    """The power along nu_t through the peak, against the continuum that it was judged by."""
+    panel.prefer(nu_t=(-0.5, 0.5))
+    _draw_continuum(panel, subject.quoted.continuum, upright=False)
+    panel.legend()
+
+
+def continuum_beside(panel: Panel, subject: Subject) -> None:
+    panel.prefer(nu_t=(-0.5, 0.5))
+    _draw_continuum(panel, subject.quoted.continuum, upright=True)
+    panel.legend(handlelength=1.3)
+
+
+def continuum_half(panel: Panel, subject: Subject) -> None:
+    """The half that holds the peak, beside a 2DFS whose nu_l carries the sign."""
+    result = subject.quoted
+    half = result.continuum.assign_coords(nu_t=np.copysign(1, result.drift.nu_t) * result.continuum["nu_t"])
+    panel.prefer(nu_t=(0, 0.5))
+    _draw_continuum(panel, half.sortby("nu_t").sel(nu_t=slice(0, None)), upright=True, sign=result.drift.nu_t)
+    # It lies in the empty corner above, so the layout need make no room for it.
+    panel.legend(ncols=1, loc="lower left", bbox_to_anchor=(0, 1.07), handlelength=1.2).set_in_layout(False)
+
+
+def _draw_continuum(panel: Panel, curves: xr.Dataset, upright: bool, sign: float = 1) -> None:
+    curves = panel.cut(curves)
+    panel.line(curves["power"], GREY, upright=upright, linewidth=0.4)
+    panel.line(curves["continuum"], BLUE, upright=upright)
+    panel.line(curves["detection"], ORANGE, upright=upright, linestyle="--")
+    name, axis = ("x", panel.axes.xaxis) if upright else ("y", panel.axes.yaxis)
+    top = max(float(curves[level].max()) for level in ("power", "detection"))
+    limits = (_BELOW_CONTINUUM, 2 * top) if 1 < top < np.inf else (_BELOW_CONTINUUM, 10)
+    panel.axes.set(**{f"{name}scale": "log", f"{name}lim": limits, f"{name}label": "Log power"})
+    axis.set_major_locator(LogLocator(numticks=5))
+    axis.set_major_formatter(LogFormatterExponent())  # raised exponents would be too small to read
+    axis.set_minor_locator(NullLocator())
+    nu_l = np.copysign(curves.attrs["nu_l"], sign)
+    panel.notes.append(
+        f"Log power is to base 10, at P1/P2 = {nu_l:z.3g}, over the continuum's lowest value. A narrow line "
+        f"is detected above the dashed level (false-alarm probability {curves.attrs['threshold']:g})."
+    )

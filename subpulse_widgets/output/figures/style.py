@@ -33,12 +33,13 @@ class Ink(NamedTuple):
     grey: str
     dashes: str
     marker: str
+    hollow: bool = False
 
 
 # The colours are Okabe and Ito's, which colour-blind readers can tell apart.
 BLACK, GREY = Ink("black", "black", "-", "o"), Ink("#8c8c8c", "0.6", "-", "o")
-BLUE, ORANGE = Ink("#0072b2", "black", "-", "o"), Ink("#d55e00", "0.35", "--", "s")
-GREEN, PINK = Ink("#009e73", "0.55", "-.", "^"), Ink("#cc79a7", "0.2", ":", "D")
+BLUE, ORANGE = Ink("#0072b2", "black", "-", "o"), Ink("#d55e00", "0.35", "--", "s", hollow=True)
+GREEN, PINK = Ink("#009e73", "0.45", "-.", "^"), Ink("#cc79a7", "0.2", ":", "D", hollow=True)
 SERIES = (BLUE, ORANGE, GREEN, PINK, Ink("#e69f00", "0.7", "-", "v"), Ink("#56b4e9", "0.45", ":", "P"))
 
 

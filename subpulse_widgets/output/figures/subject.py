@@ -22,6 +22,8 @@ class Subject:
     """`whole` is the analysis of the whole window, and `result` that of the component asked for, if any."""
 
     def __init__(self, whole: Stages, options: FigureOptions) -> None:
+        if (mode := options.get("mode")) is not None and mode != whole.settings.mode:
+            whole = whole.replace(mode=mode)
         self.whole = self.result = whole
         self.options = options
         if isinstance(number := options.get("component"), int):
@@ -71,7 +73,15 @@ class Subject:
         if cube is None:
             raise ValueError("This figure needs cube=, which is what load_cube or resolve returns.")
         if isinstance(cube, xr.DataArray):
-            return resolve(cube, self.result)
+            # The cube is prepared as the settings say, so a component must be named in them.
+            window = self.result.drift.window_from, self.result.drift.window_to
+            return resolve(
+                cube, self.whole if self.result is self.whole else self.whole.replace(on_pulse=window)
+            )
+        if "mode" in self.options or self.result is not self.whole:
+            raise ValueError(
+                "To choose a mode or a component, give cube= the cube itself, not its resolved drift."
+            )
         if "phase_offset" not in cube:
             raise ValueError("cube must be what load_cube or resolve returns; this Dataset is neither.")
         return cube
