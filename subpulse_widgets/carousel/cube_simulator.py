@@ -37,14 +37,22 @@ def simulate_cube(
 
     Parameters
     ----------
-    model, seed, **changes : as for `simulate`.
-    noise : the standard deviation of each sample, in every sub-band and Stokes parameter.
-    band, subbands : the band's edges in MHz, and the number of equal parts into which it is divided.
-    p2_index : P2 and the pulse's width go as frequency to this power. The model holds at the band's centre.
-    phase_step : degrees by which the sub-pulse phase grows from each sub-band to the next.
-    linear, circular : the degrees of polarisation of either mode alone, from -1 to 1.
-    second_mode : the share of the intensity that is in the second mode, from 0 to 1.
-    mode_offset : degrees by which the second mode's sub-pulse phase exceeds that of the first.
+    model, seed, **changes
+        As for `simulate`.
+    noise
+        The standard deviation of each sample, in every sub-band and Stokes parameter.
+    band, subbands
+        The band's edges in MHz, and the number of equal parts into which it is divided.
+    p2_index
+        P2 and the pulse's width go as frequency to this power. The model holds at the band's centre.
+    phase_step
+        Degrees by which the sub-pulse phase grows from each sub-band to the next.
+    linear, circular
+        The degrees of polarisation of either mode alone, from -1 to 1.
+    second_mode
+        The share of the intensity that is in the second mode, from 0 to 1.
+    mode_offset
+        Degrees by which the second mode's sub-pulse phase exceeds that of the first.
     """
     low, high = ordered_pair("band", band)
     count = whole_number("subbands", subbands, 1)

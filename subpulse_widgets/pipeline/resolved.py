@@ -44,23 +44,27 @@ def resolve(cube: xr.DataArray | ArrayLike, result: Stages | None = None) -> xr.
 
     Parameters
     ----------
-    cube : from `load_cube` or `simulate_cube`, or an array over (pulse, polarisation, channel, bin).
-    result : an analysis of the same pulses, whose window, flags, weights and chosen drift are followed.
-        By default the cube's total intensity is analysed.
+    cube
+        From `load_cube` or `simulate_cube`, or an array over (pulse, polarisation, channel, bin).
+    result
+        An analysis of the same pulses, whose window, flags, weights and chosen drift are followed. By default
+        the cube's total intensity is analysed.
 
     Returns
     -------
-    A Dataset over the on-pulse window. Each measured quantity has a one-sigma error, `..._err`; for a
-    complex one it is that of either part. Angles are in degrees. NaN marks what could not be measured.
+    xarray.Dataset
+        Over the on-pulse window. Each measured quantity has a one-sigma error, `..._err`; for a complex one
+        it is that of either part. Angles are in degrees. NaN marks what could not be measured.
 
-    longitude_envelope (stokes, frequency, longitude) : complex, in the manner of `result.envelopes`.
-    profile (stokes, frequency, longitude) : the mean pulse.
-    p2 (frequency) : the sub-pulse spacing in total intensity.
-    phase_offset (stokes, frequency) : the sub-pulse phase less that of total intensity over the whole band.
-        It is positive where sub-pulses lie at earlier longitudes.
-    stokes_offset (stokes) : the same for each Stokes parameter over the whole band.
-    fold_intensity, fold_linear, fold_circular, fold_position_angle (phase, longitude) : the P3 fold
-        of the whole band, as far as the cube has the Stokes parameters for it.
+        - `longitude_envelope` over (stokes, frequency, longitude): complex, in the manner of
+          `result.envelopes`.
+        - `profile` over (stokes, frequency, longitude): the mean pulse.
+        - `p2` over (frequency): the sub-pulse spacing in total intensity.
+        - `phase_offset` over (stokes, frequency): the sub-pulse phase less that of total intensity over the
+          whole band. It is positive where sub-pulses lie at earlier longitudes.
+        - `stokes_offset` over (stokes): the same for each Stokes parameter over the whole band.
+        - `fold_intensity`, `fold_linear`, `fold_circular`, `fold_position_angle` over (phase, longitude):
+          the P3 fold of the whole band, as far as the cube has the Stokes parameters for it.
     """
     if result is not None and not isinstance(result, Stages):
         raise TypeError(f"result must be what analyse() returns, not {type(result).__name__}.")

@@ -76,6 +76,11 @@ def example(name: ExampleName) -> xr.DataArray:
     The file (3 to 4 MB) is downloaded once, checked against its hash and kept in the user's cache.
     If the environment variable SUBPULSE_WIDGETS_DATA names a folder, the file is read from there and
     nothing is downloaded. The attribute `credit` says whose data these are.
+
+    Parameters
+    ----------
+    name
+        The pulsar's name.
     """
     entry = EXAMPLES[one_of("name", name, list(EXAMPLES))]
     folder = os.environ.get(FOLDER_VARIABLE)

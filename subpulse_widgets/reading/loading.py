@@ -74,27 +74,48 @@ def load(
 
     Parameters
     ----------
-    bin_width : degrees a bin, in place of the file's own. With neither, a row is a whole turn.
-        A time series or search-mode file is folded into the whole number of bins nearest to this width.
-    period : seconds, in place of the file's own. A time series or search-mode file needs it.
-    transpose : the rows of the table or array are longitude bins, not pulses.
-    stokes : "I", "Q", "U" or "V".
-    band, channels : the part of the band to use, as (low, high) in MHz or (first, last) channel.
-    dm : dispersion measure in pc/cm^3, in place of the file's own. Search-mode files need it.
-    rm : rotation measure in rad/m^2, in place of the file's own. It is undone in Q and U.
-    par : a .par file, which gives whichever of period, period_derivative, dm and rm are not passed.
-    gaps : False takes the rows as successive pulses whatever their times; True trusts the times as
-        they are. By default they are trusted, except for the slips that a new ephemeris leaves.
-    variable : the array of a .npz or netCDF file, or the value column of a text file.
-    layout : "table" (a row a pulse), "samples" (rows of pulse, bin, value) or "blocks" (of bin, value).
-    header, index : whether the first row, or column, of numbers labels the others.
-    decimal : the decimal mark of a text table, "." or ",".
-    skip_rows : lines to pass over at the top of a text table.
-    sample_time : seconds a sample, for a time series that does not state it.
-    dtype : the sample type of a time series or filterbank, such as "int8" or ">f4".
-    period_derivative : s/s, for folding a time series.
-    max_samples : a larger stack is refused before memory is taken for it.
-    progress : show a progress bar once reading has taken two seconds.
+    source
+        A file's name, a pattern or a list of them.
+    bin_width
+        Degrees a bin, in place of the file's own. With neither, a row is a whole turn. A time series or
+        search-mode file is folded into the whole number of bins nearest to this width.
+    period
+        In seconds, in place of the file's own. A time series or search-mode file needs it.
+    transpose
+        The rows of the table or array are longitude bins, not pulses.
+    stokes
+        "I", "Q", "U" or "V".
+    band, channels
+        The part of the band to use, as (low, high) in MHz or (first, last) channel.
+    dm
+        Dispersion measure in pc/cm^3, in place of the file's own. Search-mode files need it.
+    rm
+        Rotation measure in rad/m^2, in place of the file's own. It is undone in Q and U.
+    par
+        A .par file, which gives whichever of period, period_derivative, dm and rm are not passed.
+    gaps
+        False takes the rows as successive pulses whatever their times; True trusts the times as they are. By
+        default they are trusted, except for the slips that a new ephemeris leaves.
+    variable
+        The array of a .npz or netCDF file, or the value column of a text file.
+    layout
+        "table" (a row a pulse), "samples" (rows of pulse, bin, value) or "blocks" (of bin, value).
+    header, index
+        Whether the first row, or column, of numbers labels the others.
+    decimal
+        The decimal mark of a text table, "." or ",".
+    skip_rows
+        Lines to pass over at the top of a text table.
+    sample_time
+        Seconds a sample, for a time series that does not state it.
+    dtype
+        The sample type of a time series or filterbank, such as "int8" or ">f4".
+    period_derivative
+        In s/s, for folding a time series.
+    max_samples
+        A larger stack is refused before memory is taken for it.
+    progress
+        Show a progress bar once reading has taken two seconds.
     """
     options = dict(locals())
     return _read(options.pop("source"), **options)[0]
@@ -112,16 +133,22 @@ def load_cube(
 
     Parameters
     ----------
-    subbands : how many sub-bands to average the channels into. By default every channel is kept.
-    stokes : one Stokes parameter to read. By default, all that the file holds.
-    **options : those of `load`.
+    source
+        A file's name, a pattern or a list of them.
+    subbands
+        How many sub-bands to average the channels into. By default every channel is kept.
+    stokes
+        One Stokes parameter to read. By default, all that the file holds.
+    **options
+        Those of `load`.
 
     Returns
     -------
-    A DataArray over (pulse, stokes, frequency, longitude). Frequency is in MHz and rises; if the file
-    gives none, it counts the sub-bands. Dispersion and Faraday rotation are undone, to one frequency for
-    all sub-bands. What was zapped is NaN. The stack that `load` gives is the mean over frequency,
-    weighted by the coordinate `channel_weight`.
+    xarray.DataArray
+        Over (pulse, stokes, frequency, longitude). Frequency is in MHz and rises; if the file gives none, it
+        counts the sub-bands. Dispersion and Faraday rotation are undone, to one frequency for all sub-bands.
+        What was zapped is NaN. The stack that `load` gives is the mean over frequency, weighted by the
+        coordinate `channel_weight`.
     """
     known = list(inspect.signature(load).parameters)
     if unknown := sorted(set(options) - set(known)):

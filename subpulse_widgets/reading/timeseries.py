@@ -34,13 +34,24 @@ def fold(
 ) -> xr.DataArray:
     """Make a pulse stack, one whole turn a row, from a dedispersed time series.
 
-    `sample_time` and `period` are in seconds. The period is the apparent one at the first sample,
-    need not be a whole number of samples, and changes by `period_derivative` (s/s). `bins` is the
-    number of bins in a turn; by default, the most that are no narrower than a sample.
-
     Each bin holds the mean intensity over its stretch of time, so flux is conserved. Bins that
     touch a NaN, infinite or masked sample are NaN. An unfinished last turn is left out. If the
     pulse is so narrow that it beats with the sampling, the beat is removed and a note says so.
+
+    Parameters
+    ----------
+    series
+        The intensity at equal steps of time.
+    sample_time
+        The step, in seconds.
+    period
+        The apparent period at the first sample, in seconds. It need not be a whole number of samples.
+    period_derivative
+        The change of the period, in seconds a second.
+    bins
+        The number of bins in a turn. By default, the most that are no narrower than a sample.
+    max_samples
+        A larger stack is refused before memory is taken for it.
     """
     samples = _as_series(series)
     turns = Turns(samples.size, sample_time, period, period_derivative, bins)
