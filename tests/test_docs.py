@@ -5,6 +5,7 @@ checked: it must compile, and its calls of `sw` must fit their signatures.
 """
 
 import ast
+import dataclasses
 import inspect
 import json
 import os
@@ -12,17 +13,36 @@ import re
 import textwrap
 from functools import reduce
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import unquote
 
 import pytest
+from matplotlib import pyplot
 
 import subpulse_widgets as sw
 from tests.conftest import SHARED_DATA
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("notebooks/instructors/*.ipynb")])
 BLOCK = re.compile(r"^(<!-- not run: .+ -->\n+)? *```(\w*)\n((?s:.*?))^ *```$", re.MULTILINE)
+
+# What a page's prose says of its example, checked on the variables that its code leaves.
+CLAIMS = {
+    "quick-start.md": lambda page: (round(page.result.drift.p3), round(page.result.drift.p2)) == (11, 12),
+    "measure-a-drift.md": lambda page: (
+        sw.analyse(page.shuffled).drift.kind == "none"
+        and (round(page.harmonic.drift.p3, 1), round(page.fast.drift.p3, 1)) == (5.5, 5)
+    ),
+    "bad-data.md": lambda page: (
+        abs(page.result.drift.p3 - 11) < 0.05
+        and list(page.stack["pulse"][page.stack["flagged"]]) == list(range(100, 115))
+    ),
+    "combining.md": lambda page: (
+        sw.analyse(page.days[0], on_pulse=(-12, 12)).drift.kind == "none"
+        and abs(page.together.drift.p3 - 11) < 0.2
+    ),
+}
 
 
 def python_blocks(page):
@@ -83,6 +103,22 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
         check_calls(tree)
         if runnable:
             exec(compile(tree, str(page), "exec"), namespace)
+    pyplot.close("all")
+    assert page.name not in CLAIMS or CLAIMS[page.name](SimpleNamespace(**namespace))
+
+
+def test_the_api_page_lists_every_public_name():
+    listed = set(re.findall(r"`([\w.]+)(?:\(\))?`", prose(ROOT / "docs" / "api.md")))
+    public = {f"sw.{name}" for name in sw.__all__}
+    public |= {name for space in (sw.fourier, sw.carousel, sw.classroom) for name in space.__all__}
+    public |= {field.name for field in dataclasses.fields(sw.Settings)}
+    public |= {name for name in dir(sw.Analysis) if name[0] != "_"} - {"restore"}
+    assert public - listed == set()
+    assert [name for name in listed if name.startswith("sw.") and not hasattr(sw, name[3:])] == []
+
+
+def test_the_citation_file_names_this_version():
+    assert f"\nversion: {sw.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_the_slurm_example_makes_a_job_script():
