@@ -22,7 +22,8 @@ from ..output.storage import is_saved_analysis
 from ..pipeline.settings import Settings
 from ..pipeline.stages import ready_to_choose
 from ..reading.loading import load, load_cube
-from .state import SETTINGS, Origin, State, Together
+from .setting_traits import SETTINGS
+from .state import Origin, State, Together
 
 LARGEST_REREAD = 100_000_000  # bytes; a larger file is not read again to see whether a stack came from it
 

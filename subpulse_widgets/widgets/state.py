@@ -6,15 +6,15 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
-from traitlets import Bunch, HasTraits, TraitType
+from traitlets import Bunch, TraitType
 
 from ..analysis import Analysis
 from ..batch.combining import Combined
 from ..core.stack import as_stack
 from ..pipeline.settings import Settings, with_pulse_numbers
 from .scheduler import Scheduler
+from .setting_traits import SETTINGS, SettingTraits
 
-SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
 UNDO_STEPS = 100
 UNDO_STACKS = 3  # undo keeps no more than this many different stacks in memory
 
@@ -46,16 +46,6 @@ class _Step(NamedTuple):
     settings: Settings
 
 
-class _Setting(TraitType):
-    """A trait that reads and writes one field of the state's settings."""
-
-    def get(self, obj: Any, cls: Any = None) -> Any:
-        return getattr(obj.settings, str(self.name))
-
-    def set(self, obj: Any, value: Any) -> None:
-        obj.update(**{str(self.name): value})
-
-
 class _Derived(TraitType):
     """A trait that can be observed, and that only the state's own methods change."""
 
@@ -63,10 +53,7 @@ class _Derived(TraitType):
         return getattr(obj, f"_{self.name}")
 
 
-_SettingTraits: Any = type("_SettingTraits", (HasTraits,), {name: _Setting() for name in SETTINGS})
-
-
-class State(_SettingTraits):
+class State(SettingTraits):
     """The analysis on screen, with one trait for each setting of `analyse`; None means automatic.
 
     Assign to a trait to change the setting and redraw, or `observe` it to follow the controls. A value

@@ -15,10 +15,10 @@ from tests.browser.harness import jupyterlab
 REPEATS = 15
 MODEL = '"B0809+74", noise=0.5, seed=1, spark_width=0.15'  # narrow sparks give a second peak to click
 STACKS = {
-    "small": ("512 x 512", 1, f"sw.simulate({MODEL})"),
+    "small": ("512 x 512", 100, f"sw.simulate({MODEL})"),
     "large": (
         "100,000 x 1,024",
-        3,
+        150,
         f"sw.simulate({MODEL}, pulses=100_000, bins=1024, bins_per_turn=1024)",
     ),
 }
@@ -131,10 +131,9 @@ def endurance(lab):
 def main(parts):
     with jupyterlab() as lab:
         lab.page.evaluate(WATCH)
-        for name, allowance, stack in (STACKS[part] for part in parts if part in STACKS):
+        for name, limit, stack in (STACKS[part] for part in parts if part in STACKS):
             bare = bare_delay(lab)
-            limit = allowance * max(2 * bare, 100)
-            print(f"{name}: a bare Lines update takes {bare:.0f} ms, so the limit is {limit:.0f} ms")
+            print(f"{name}: the limit is {limit} ms; a bare Lines update takes {bare:.0f} ms")
             lab.show(f"explorer = sw.explore({stack}); explorer")
             psutil.cpu_times_percent()
             for change, time in changes(lab):

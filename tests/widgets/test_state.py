@@ -123,3 +123,7 @@ def test_a_lone_action_is_drawn_at_once_and_those_hard_upon_it_together(monkeypa
 
     asyncio.run(drag())
     assert drawn == [0, 1, 2]
+
+
+def test_editors_are_told_the_type_of_every_setting():
+    assert State.__base__.__annotations__ == Settings.__annotations__
