@@ -14,11 +14,27 @@ from .geometry import Geometry, signed_p3
 def aliases(
     p3: float, p4: float, p4_err: float, p3_err: float = 0.0, *, sigmas: float = 3.0, most_sparks: int = 100
 ) -> pd.DataFrame:
-    """Every pair (n, N) for which N / |n + 1/P3| equals P4 within `sigmas` standard errors.
+    """Every pair (n, N) for which N / |n + 1/P3| agrees with P4.
 
-    `p3` is signed, as observed; all four figures are in rotation periods. A row gives `alias` (n), `sparks`
-    (N), the `p4` and signed `true_p3` that they imply, the true `direction` of drift, and the `deviation`
-    from the measured P4 in standard errors. The fewest sparks come first.
+    Parameters
+    ----------
+    p3
+        The observed P3 in rotation periods, positive for sub-pulses that arrive earlier.
+    p4
+        The circulation time, in rotation periods.
+    p4_err, p3_err
+        Their one-sigma errors.
+    sigmas
+        The number of standard errors within which they must agree.
+    most_sparks
+        The largest N to try.
+
+    Returns
+    -------
+    DataFrame
+        A row gives `alias` (n), `sparks` (N), the `p4` and signed `true_p3` that they imply, the true
+        `direction` of drift, and the `deviation` from the measured P4 in standard errors. The fewest sparks
+        come first.
     """
     nu_t = 1 / signed_p3(p3)
     if abs(p3) < 2:
@@ -49,8 +65,14 @@ def aliases(
 def sparks_from_slopes(phase_slope: float, position_angle_slope: float) -> tuple[float, float]:
     """The least and greatest N that the two steepest slopes allow, whatever alpha is.
 
-    `phase_slope` is P1/P2, which is 360 over P2 in degrees; `position_angle_slope` is in degrees a degree.
     The carousel's own turning during the pulse is neglected, and the slopes are taken as exact.
+
+    Parameters
+    ----------
+    phase_slope
+        P1/P2, which is 360 over P2 in degrees.
+    position_angle_slope
+        In degrees for each degree of longitude.
     """
     phase_slope, swing = positive_number("phase_slope", phase_slope), _swing_size(position_angle_slope)
     return phase_slope / (swing + 1), phase_slope / abs(swing - 1) if swing != 1 else math.inf
@@ -62,8 +84,21 @@ def geometry_from_slopes(
 ) -> Geometry:
     """The one alpha and beta that give both steepest slopes with a whole number of sparks.
 
-    With the observed `p3` and the `alias`, the carousel's turning during the pulse is allowed for. The
-    answer rests on a small difference of the slopes: repeat it at the ends of their error bars.
+    The answer rests on a small difference of the slopes, so repeat it at the ends of their error bars.
+
+    Parameters
+    ----------
+    phase_slope
+        P1/P2, which is 360 over P2 in degrees.
+    position_angle_slope
+        In degrees for each degree of longitude.
+    sparks
+        N, the number of sparks.
+    p3
+        The observed, signed P3 in rotation periods. With it, the carousel's turning during the pulse is
+        allowed for.
+    alias
+        n, the number of whole sparks that pass unseen between pulses.
     """
     swing = _swing_size(position_angle_slope)
     turning = whole_number("alias", alias) + (0 if p3 is None else 1 / signed_p3(p3))

@@ -46,12 +46,33 @@ def fit_geometry(
     alias: int = 0,
     position_angle: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
 ) -> "GeometryFit":
-    """Fit the carousel's sub-pulse phase to the longitude envelope in `envelopes`.
+    """Fit the carousel's sub-pulse phase to the longitude envelope.
 
-    Give a parameter a number to fix it, or (low, high) to choose where it is sought. The defaults are alpha
-    from 0.5 to 179.5 degrees, beta within 40 degrees, 1 to 100 sparks, and a fiducial longitude within the
-    measured part of the pulse or half its width outside. `position_angle` is (longitudes, angles, errors) in
-    degrees, counter-clockwise on the sky, with orthogonal jumps removed; it is fitted jointly.
+    Give `alpha`, `beta`, `sparks` or `fiducial` a number to fix it, or (low, high) to choose where it is
+    sought.
+
+    Parameters
+    ----------
+    envelopes
+        The Dataset that `envelopes` or an analysis gives.
+    alpha
+        By default from 0.5 to 179.5 degrees.
+    beta
+        By default within 40 degrees of zero.
+    sparks
+        By default from 1 to 100.
+    fiducial
+        In degrees. By default within the measured part of the pulse, or half its width outside.
+    alias
+        n, the number of whole sparks that pass unseen between pulses.
+    position_angle
+        (longitudes, angles, errors) in degrees, to be fitted jointly. The angles are counter-clockwise on the
+        sky, with orthogonal jumps removed.
+
+    Returns
+    -------
+    GeometryFit
+        A region of allowed geometries, and whether the model fits.
     """
     points = phase_points(envelopes)
     spare_points = points.run.size - np.unique(points.run).size - points.ripples.shape[1]

@@ -59,11 +59,23 @@ def cap_position(azimuth: ArrayLike, colatitude: ArrayLike) -> tuple[NDArray, ND
 @plain_arguments
 @dataclass(frozen=True)
 class Geometry:
-    """A carousel and the sight line that crosses it.
+    """A carousel and the line of sight that crosses it.
 
-    `alpha` and `beta` are in degrees, `sparks` is N, `alias` is n (the whole sparks that pass unseen between
-    pulses) and `fiducial` is the longitude of the closest approach to the magnetic pole. Methods take
-    longitudes in degrees on the stack's own scale, and the signed P3 as observed.
+    Methods take longitudes in degrees on the stack's own scale, and the signed P3 as observed. The angles
+    that they return are in degrees.
+
+    Parameters
+    ----------
+    alpha
+        The angle from the spin axis to the magnetic axis, in degrees.
+    beta
+        The further angle from the magnetic axis to the line of sight at their closest, in degrees.
+    sparks
+        N, the number of sparks.
+    alias
+        n, the number of whole sparks that pass unseen between pulses.
+    fiducial
+        The longitude of the closest approach to the magnetic pole, in degrees.
     """
 
     alpha: float

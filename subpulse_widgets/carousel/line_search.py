@@ -20,7 +20,15 @@ _TINY = 1e-300
 
 @plain_arguments
 def chi2_threshold(sigmas: float, dof: float) -> float:
-    """The power, over the mean noise, that one bin exceeds as rarely as a Gaussian exceeds `sigmas`."""
+    """The power, over the mean noise, that one bin exceeds as rarely as a Gaussian exceeds `sigmas`.
+
+    Parameters
+    ----------
+    sigmas
+        The significance, in standard deviations.
+    dof
+        The bin's degrees of freedom: twice the number of Fourier bins that were summed in it.
+    """
     chance = special.ndtr(-finite_number("sigmas", sigmas))
     return float(special.chdtri(positive_number("dof", dof), chance) / dof)
 

@@ -29,14 +29,31 @@ def polar_map(
     pixels: int = 129,
     on_pulse: tuple[float, float] | None = None,
 ) -> xr.Dataset:
-    """The mean `intensity` over the polar cap, seen from above and turning with the carousel.
-
-    `p3` is signed, as observed; with the geometry's alias it sets the sense of circulation. `p4` defaults
-    to N / |n + 1/P3|, which is usually more precise than a measured one. `x` and `y` are degrees from the
-    magnetic axis, with the spin axis towards +y at pulse 0; pixels that the sight line never crossed are NaN.
-    `ring` is the mean against `azimuth`, and the attribute `sparks` is its strongest harmonic.
+    """The mean intensity over the polar cap, seen from above and turning with the carousel.
 
     Any drift mapped with P4 = N P3 shows N sparks: the map illustrates a solution and does not prove it.
+
+    Parameters
+    ----------
+    stack
+        A pulse stack, over (pulse, longitude).
+    geometry
+        The carousel. Its alias and the sign of `p3` set the sense of circulation.
+    p3
+        The observed P3 in rotation periods, positive for sub-pulses that arrive earlier.
+    p4
+        In rotation periods. By default N / |n + 1/P3|, which is usually more precise than a measured P4.
+    pixels
+        The number along each side of the map.
+    on_pulse
+        The longitudes to use, (from, to) in degrees.
+
+    Returns
+    -------
+    Dataset
+        `intensity` over `x` and `y`, which are degrees from the magnetic axis, with the spin axis towards +y
+        at pulse 0. Pixels that the line of sight never crossed are NaN. `ring` is the mean against `azimuth`,
+        and the attribute `sparks` is its strongest harmonic.
     """
     pixels = whole_number("pixels", pixels, 8)
     if pixels > 2048:

@@ -24,11 +24,28 @@ def pulse_stack(
     first_longitude: float = 0.0,
     source: str | None = None,
 ) -> xr.DataArray:
-    """Label a 2-D array, one row a pulse, as a pulse stack.
+    """Label a 2-D array as a pulse stack.
 
-    `bin_width` and `first_longitude` are in degrees and `period` in seconds. Without a bin width
-    each row is taken as a whole turn, and the attribute `longitude_assumed` says so. Integers
-    become floats and masked values NaN; otherwise the values stay as they are.
+    Integers become floats and masked values NaN; otherwise the values stay as they are.
+
+    Parameters
+    ----------
+    values
+        The intensities, with one row for each pulse.
+    bin_width
+        The width of a column, in degrees. Without it each row is taken as a whole turn, and the attribute
+        `longitude_assumed` says so.
+    period
+        The rotation period, in seconds.
+    first_longitude
+        The longitude of the first column, in degrees.
+    source
+        The pulsar's name.
+
+    Returns
+    -------
+    DataArray
+        The intensity over (pulse, longitude).
     """
     rows, notes = stack_values(values)
     intensity = _as_floats(rows)

@@ -14,24 +14,40 @@ Caveat = Literal["", "no pulsar", "opposite senses", "wrong sign"]
 
 @dataclass(frozen=True, kw_only=True)
 class Drift:
-    """One feature. Quantities that were not measured are NaN.
+    """One feature of the fluctuation spectrum. Quantities that were not measured are NaN.
 
-    kind: "drift", "modulation" (a P3 but no direction) or "none"; in a list of features also
+    Parameters
+    ----------
+    kind
+        "drift", "modulation" (a P3 but no direction) or "none". In a list of features it may also be
         "interference".
-    p2, p2_err: the sub-pulse spacing and its one-sigma error, in degrees.
-    p3, p3_err: in rotation periods. Positive for "earlier", negative for "later", and positive
-        when there is no direction.
-    direction: whether sub-pulses arrive "earlier" or "later" in successive pulses, or None.
-    false_alarm: the chance that a smooth continuum gives as strong a feature anywhere.
-    direction_false_alarm: the chance that modulation without drift looks as one-sided.
-    q: the feature's frequency over its full width at half maximum.
-    nu_t, nu_l: where the peak lies, in cycles per period, even if it is not significant.
-    label: its relation to the other features, such as "harmonic 2".
-    window_from, window_to: the longitudes measured, in degrees.
-    note: cautions, in whole sentences.
-    caveat: "no pulsar" if no profile stands out; "opposite senses" if the profile's components drift
-        opposite ways, and then `direction` is None unless one of them dominates; "wrong sign" if a
-        chosen P3 names a drift that goes the other way; or else "".
+    p2
+        The spacing of the sub-pulses, in degrees.
+    p3
+        In rotation periods. It is negative for "later", and otherwise positive.
+    p2_err, p3_err
+        Their one-sigma errors.
+    direction
+        Whether sub-pulses arrive "earlier" or "later" in successive pulses, or None.
+    false_alarm
+        The chance that a smooth continuum gives as strong a feature anywhere.
+    direction_false_alarm
+        The chance that modulation without drift looks as one-sided.
+    q
+        The feature's frequency over its full width at half maximum.
+    nu_t, nu_l
+        Where the peak lies, in cycles per period, even if it is not significant.
+    label
+        Its relation to the other features, such as "main", "harmonic 2", "sideband", "second mode" or "other
+        modulation".
+    window_from, window_to
+        The longitudes measured, in degrees.
+    note
+        Cautions, in whole sentences.
+    caveat
+        "no pulsar" if no profile stands out. "opposite senses" if the profile's components drift opposite
+        ways; `direction` is then None unless one of them dominates. "wrong sign" if a chosen P3 names a drift
+        that goes the other way. Otherwise "".
     """
 
     kind: Kind

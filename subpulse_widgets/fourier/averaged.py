@@ -21,14 +21,24 @@ def averaged_spectra(
 ) -> xr.Dataset:
     """The power of the LRFS and 2DFS of blocks of pulses, less the noise, in PSRSALSA's normalisation.
 
-    `lrfs` is over (nu_t, longitude) and `twodfs`, of the on-pulse window, over (nu_t, nu_l). nu_t
-    runs from 0 to 0.5, so here nu_l carries the sign: power at positive nu_l drifts earlier. Both
-    are sums over the blocks of unnormalised transforms, and are zero at nu_t = 0. The variables of
-    `modulation` come with them.
+    Longer blocks resolve P3 more finely, and shorter ones give smoother spectra. Pulses left over form a
+    last, zero-padded block, and flagged pulses add nothing.
 
-    `block_length` is any number of pulses from 4; by default a power of two up to 512 that leaves
-    two blocks. Longer blocks resolve P3 more finely and shorter ones give smoother spectra. Pulses
-    left over form a last, zero-padded block, and flagged pulses add nothing.
+    Parameters
+    ----------
+    stack
+        A pulse stack. No baseline is removed and nothing is flagged here, so an analysis's `stack` is best.
+    block_length
+        The pulses in each block, from 4. By default a power of two up to 512 that leaves two blocks.
+    on_pulse
+        The window, (from, to) in degrees. By default a prepared stack's own, or else found from the profile.
+
+    Returns
+    -------
+    Dataset
+        `lrfs` over (nu_t, longitude), `twodfs` of the window over (nu_t, nu_l), and the variables of
+        `modulation`. nu_t runs from 0 to 0.5, so here nu_l carries the sign: power at positive nu_l drifts
+        earlier. Both spectra are sums over the blocks of unnormalised powers, and are zero at nu_t = 0.
     """
     stack = ready_for_powers(stack, on_pulse)
     length = block_length_of(stack, block_length)

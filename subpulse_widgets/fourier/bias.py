@@ -25,13 +25,27 @@ def drift_amplitude(
     along: Literal["longitude", "time"] = "longitude",
     phase: ArrayLike | None = None,
 ) -> xr.DataArray:
-    """The amplitude of the envelope along "longitude" or "time", corrected for noise.
+    """The amplitude of an envelope, corrected for the bias that noise gives it.
 
-    "element" takes from each value the bias that it would have if it were true, which halves the bias.
-    "power" is the root of the unbiased power |m|^2 - 2 sigma^2, made negative where that power is.
-    "projection" is the part of the envelope along a model `phase` (degrees, an envelope's phase with its
-    nominal slope removed); it is unbiased and Gaussian. Along longitude the model defaults to the phase of
-    each bin's neighbours. "none" is the plain modulus.
+    Parameters
+    ----------
+    envelopes
+        The Dataset that `envelopes` or an analysis gives.
+    method
+        "element" takes from each value the bias that it would have if it were true, which halves the bias.
+        "power" is the root of the unbiased power, |m|^2 - 2 sigma^2, made negative where that power is.
+        "projection" is the part of the envelope along a model `phase`; it is unbiased and Gaussian. "none" is
+        the plain modulus.
+    along
+        Which envelope: "longitude" or "time".
+    phase
+        The model for "projection", in degrees: an envelope's phase, with its nominal slope removed. Along
+        longitude it defaults to the phase of each bin's neighbours.
+
+    Returns
+    -------
+    DataArray
+        In the stack's units along longitude, and relative to the mean along time.
     """
     one_of("method", method, BIAS_METHODS)
     name = f"{one_of('along', along, ('longitude', 'time'))}_envelope"
@@ -60,10 +74,22 @@ def drift_amplitude(
 def non_drifting(
     envelopes: xr.Dataset, method: BiasMethod = "projection", phase: ArrayLike | None = None
 ) -> xr.Dataset:
-    """The mean `profile` split into `drifting` and `non_drifting` parts, with `non_drifting_err`.
+    """Split the mean profile into a part that drifts and a part that does not.
 
-    The drifting part is `drift_amplitude` with this `method` and `phase`. It counts the fundamental alone:
-    sub-pulses much narrower than their spacing make it exceed the profile, and the remainder negative.
+    The drifting part counts the fundamental alone. Sub-pulses much narrower than their spacing make it exceed
+    the profile, and the remainder is then negative.
+
+    Parameters
+    ----------
+    envelopes
+        The Dataset that `envelopes` or an analysis gives.
+    method, phase
+        As in `drift_amplitude`, which gives the drifting part.
+
+    Returns
+    -------
+    Dataset
+        `profile`, `drifting`, `non_drifting` and `non_drifting_err` over longitude, in the stack's units.
     """
     drifting = drift_amplitude(envelopes, method, phase=phase)
     profile_err = envelopes.attrs["noise"] / np.sqrt(pulse_weights(envelopes).sum())

@@ -34,18 +34,34 @@ def envelopes(
     on_pulse: tuple[float, float] | None = None,
     full: bool = False,
 ) -> xr.Dataset:
-    """The longitude and time envelopes of the drift at `p2` degrees and `p3` periods.
+    """The longitude and time envelopes of a drift, by the method of Edwards & Stappers (2002).
 
-    `p3` is positive for sub-pulses that arrive earlier in successive pulses; `p2` may be infinite
-    for modulation without drift. `filter` is "band", which suits real data, or the paper's "notch".
-    `width` is half the filter's full extent in cycles per period: a wider band follows faster
-    changes and lets in more noise. The envelopes cover `on_pulse`, a prepared stack's own window,
-    or else every longitude.
+    The drifting signal is the real part of their product with a wave of this P2 and P3.
 
-    The Dataset holds `longitude_envelope`, `time_envelope` (of mean amplitude one), the one-sigma
-    error of either part of each (`..._err`) and the `profile`. `full` adds the two-dimensional
-    `envelope` and its `residual`. The attribute `explained` is the share of the filtered power in
-    the product of the two envelopes.
+    Parameters
+    ----------
+    stack
+        A pulse stack, over (pulse, longitude).
+    p2
+        The spacing of the sub-pulses in degrees. It may be infinite, for modulation without drift.
+    p3
+        The observed P3 in rotation periods, positive for sub-pulses that arrive earlier.
+    filter
+        "band", which suits real data, or the paper's "notch".
+    width
+        Half the filter's full extent, in cycles per period. A wider band follows faster changes and lets in
+        more noise.
+    on_pulse
+        The window, (from, to) in degrees. By default a prepared stack's own, or else every longitude.
+    full
+        Whether to add the two-dimensional `envelope` and its `residual`.
+
+    Returns
+    -------
+    Dataset
+        `longitude_envelope`, `time_envelope` (of mean amplitude one), the one-sigma error of either part of
+        each (`..._err`) and the `profile`. The attribute `explained` is the share of the filtered power in
+        the product of the two envelopes.
     """
     nu_l = 0.0 if p2 == np.inf else 360 / positive_number("p2", p2)
     nu_t = frequency_of(p3)
@@ -63,7 +79,18 @@ def frequency_of(p3: float) -> float:
 
 
 def reconstruct(envelopes: xr.Dataset) -> xr.DataArray:
-    """The drifting part of the stack, as the product of the two envelopes gives it."""
+    """The drifting part of the stack, as the product of the two envelopes gives it.
+
+    Parameters
+    ----------
+    envelopes
+        The Dataset that `envelopes` or an analysis gives.
+
+    Returns
+    -------
+    DataArray
+        The intensity over (pulse, longitude), in the stack's units.
+    """
     along_time, along_longitude = _carriers(envelopes, envelopes.attrs["nu_t"], envelopes.attrs["nu_l"])
     time = (envelopes["time_envelope"].values * along_time).astype(np.complex64)
     longitude = (envelopes["longitude_envelope"].values * along_longitude).astype(np.complex64)

@@ -29,17 +29,31 @@ _SELF_ALIGNED = (
 def p3_fold(
     stack: xr.DataArray, p3: float, bins: int | None = None, envelopes: xr.Dataset | None = None
 ) -> xr.DataArray:
-    """Average the pulses by their phase in the drift cycle; the result is over (phase, longitude).
+    """Average the pulses by their phase in the drift cycle.
 
-    `phase` is in cycles and rises with time, whatever the sign of `p3`. Row j is centred on phase
-    j / `bins`, and each pulse is shared linearly between its two nearest rows. Pulses count by their
-    weights. The coordinate `pulses` sums these in each row; a row with none is NaN. By default
-    there are two rows to a pulse period, from 8 to 32, or fewer if some would be empty.
+    Row j is centred on phase j / `bins`, and each pulse is shared linearly between its two nearest rows.
+    Pulses count by their weights.
 
-    Without `envelopes` the cycle is exactly |p3| periods, from phase zero at pulse number zero. With
-    the stack's `envelopes` the phase follows their time envelope, which keeps the pattern sharp when
-    P3 wanders or nulls interrupt it. Under a band filter each pulse takes its phase from its
-    neighbours alone, so that noise cannot align with itself and pass for a pattern.
+    Parameters
+    ----------
+    stack
+        A pulse stack, over (pulse, longitude).
+    p3
+        The length of the cycle, in rotation periods. Its sign does not matter.
+    bins
+        The number of rows. By default two for each period in P3, from 8 to 32, or fewer if some would be
+        empty.
+    envelopes
+        With the stack's envelopes the phase follows their time envelope, which keeps the pattern sharp when
+        P3 wanders or nulls interrupt it. Under a band filter each pulse takes its phase from its neighbours
+        alone, so that noise cannot align with itself and pass for a pattern. Without them the cycle is
+        exactly P3 long, from phase zero at pulse number zero.
+
+    Returns
+    -------
+    DataArray
+        The mean pulse over (phase, longitude). `phase` is in cycles and rises with time. The coordinate
+        `pulses` sums the weights in each row; a row with none is NaN.
     """
     stack = ensure_prepared(stack)
     period = cycle_length(p3)

@@ -33,6 +33,15 @@ def modulation(
 
     `mean_modulation_index` is the mean over those longitudes, weighted by the profile, and
     `least_modulation_index` the value at the one whose upper limit is lowest. Each has an `_err`.
+
+    Parameters
+    ----------
+    stack
+        A pulse stack. No baseline is removed and nothing is flagged here, so an analysis's `stack` is best.
+    block_length
+        The pulses in each block, from 4. By default a power of two up to 512 that leaves two blocks.
+    on_pulse
+        The window, (from, to) in degrees. By default a prepared stack's own, or else found from the profile.
     """
     stack = ready_for_powers(stack, on_pulse)
     length = block_length_of(stack, block_length)

@@ -40,11 +40,21 @@ def _null_mask(envelopes: xr.Dataset, nulls: ArrayLike | None) -> NDArray[np.boo
 
 @plain_arguments
 def local_p2(envelopes: xr.Dataset, smoothing: float | None = None) -> xr.Dataset:
-    """`p2` and `p2_err` against longitude, in degrees, from the slope of the longitude envelope's phase.
+    """P2 at each longitude, from the slope of the longitude envelope's phase.
 
-    `smoothing` is the standard deviation of the Gaussian over which the slope is fitted, in degrees; by
-    default a fifth of the nominal P2 or a twelfth of the window, whichever is less. Where the drift is too
-    weak for a phase the result is NaN. A negative P2 means the opposite sense of drift. `nu_l` is 360 / `p2`.
+    Parameters
+    ----------
+    envelopes
+        The Dataset that `envelopes` or an analysis gives.
+    smoothing
+        The standard deviation of the Gaussian over which the slope is fitted, in degrees. By default a fifth
+        of the nominal P2 or a twelfth of the window, whichever is less.
+
+    Returns
+    -------
+    Dataset
+        `p2` and `p2_err` in degrees, and `nu_l`, which is 360 / `p2`. They are NaN where the drift is too
+        weak for a phase. A negative P2 means the opposite sense of drift.
     """
     step = bin_width_of(envelopes)
     if smoothing is None:
@@ -63,12 +73,25 @@ def local_p2(envelopes: xr.Dataset, smoothing: float | None = None) -> xr.Datase
 def local_p3(
     envelopes: xr.Dataset, nulls: ArrayLike | None = None, smoothing: float | None = None
 ) -> xr.Dataset:
-    """Signed `p3` and `p3_err` against pulse, from the slope of the time envelope's `phase` (degrees).
+    """P3 at each pulse, from the slope of the time envelope's phase.
 
-    `nulls` is `pulse_energies(stack)["null"]`. In nulls, flagged pulses and wherever the drift is too weak,
-    all is NaN, and no slope is fitted across a null. `smoothing` is the standard deviation of the
-    Gaussian over which the slope is fitted, in pulses; by default half of P3, and at least 4. `nu_t` is
-    1 / `p3`. A band-pass cannot follow the drift beyond its own width.
+    A band-pass cannot follow the drift beyond its own width.
+
+    Parameters
+    ----------
+    envelopes
+        The Dataset that `envelopes` or an analysis gives.
+    nulls
+        A mask over the pulses, such as `pulse_energies(stack)["null"]`. No slope is fitted across a null.
+    smoothing
+        The standard deviation of the Gaussian over which the slope is fitted, in pulses. By default half of
+        P3, and at least 4.
+
+    Returns
+    -------
+    Dataset
+        The signed `p3` and `p3_err` in rotation periods, `nu_t`, which is 1 / `p3`, and `phase` in degrees.
+        All are NaN in nulls, in flagged pulses and wherever the drift is too weak.
     """
     if np.any(np.diff(envelopes["pulse"].values) != 1):
         raise DataError("The envelopes' pulse numbers must rise in steps of one for a rate to be measured.")

@@ -32,12 +32,26 @@ def pulse_drifts(window: NDArray[np.floating], envelopes: xr.Dataset) -> NDArray
 
 @plain_arguments
 def steady_drift(stack: xr.DataArray, envelopes: xr.Dataset, alias: int = 0) -> xr.DataArray:
-    """The stack resampled in time so that the drift advances at the envelopes' nominal P3 throughout.
+    """Resample a stack in time, so that the drift advances at the envelopes' nominal P3 throughout.
 
-    A circulation that wandered with the drift rate is then periodic again. `envelopes` are those of this
-    stack, from a band wide enough to follow the wander; `alias` is n, which decides how far the carousel
-    has turned for a change of phase. Each new pulse is the nearest true one, with its drift pattern turned
-    to the exact phase. Nulls drop out, as the drift is taken to stop in them. Pulses are numbered from 0.
+    A circulation that wandered with the drift rate is then periodic again. Each new pulse is the nearest true
+    one, with its drift pattern turned to the exact phase. Nulls drop out, as the drift is taken to stop in
+    them.
+
+    Parameters
+    ----------
+    stack
+        A pulse stack, over (pulse, longitude).
+    envelopes
+        Those of this stack, from a band wide enough to follow the wander.
+    alias
+        n, the number of whole sparks that pass unseen between pulses. It decides how far the carousel has
+        turned for a change of phase.
+
+    Returns
+    -------
+    DataArray
+        A stack whose pulses are numbered from 0.
     """
     stack = ensure_prepared(stack)
     pulse, longitude = stack["pulse"].values, envelopes["longitude"].values

@@ -29,13 +29,24 @@ def sliding_spectra(
 ) -> xr.Dataset:
     """The noise-subtracted 2DFS power of a window that slides along the stack, summed over each axis.
 
-    `p3_map` is over (pulse, nu_t) and `p2_map` over (pulse, nu_l), with the signs and normalisation
-    of `averaged_spectra`: power at positive nu_l drifts earlier. `pulse` is the middle of each
-    window, and the coordinate `start` its first pulse.
+    Parameters
+    ----------
+    stack
+        A pulse stack. No baseline is removed and nothing is flagged here, so an analysis's `stack` is best.
+    length
+        The pulses in the sliding window. It should hold several P3, and changes faster than it are blurred.
+        By default a power of two up to 256, and at most a third of the stack.
+    on_pulse
+        The window, (from, to) in degrees. By default a prepared stack's own, or else found from the profile.
+    step
+        The pulses between windows. By default 1, or as many as keep the number of windows under 8,192.
 
-    `length` is the window in pulses: it should hold several P3, and changes faster than it are
-    blurred. By default it is a power of two up to 256, and at most a third of the stack. Windows are
-    `step` pulses apart: by default 1, or as many as keep their number under 8,192.
+    Returns
+    -------
+    Dataset
+        `p3_map` over (pulse, nu_t) and `p2_map` over (pulse, nu_l), with the signs and normalisation of
+        `averaged_spectra`: power at positive nu_l drifts earlier. `pulse` is the middle of each window, and
+        the coordinate `start` its first pulse.
     """
     stack = ready_for_powers(stack, on_pulse)
     length = checked_length("sliding length", length, stack.sizes["pulse"], pieces=3, longest=256)

@@ -19,11 +19,22 @@ _AXIS_NAMES = {"nu_t": "P1/P3", "nu_l": "P1/P2", "frequency": "fluctuation frequ
 
 @plain_arguments
 def twodfs(stack: xr.DataArray, pad: int | tuple[int, int] = 1) -> xr.DataArray:
-    """The two-dimensional fluctuation spectrum over (nu_t, nu_l), both ascending.
+    """The two-dimensional fluctuation spectrum (2DFS): the Fourier transform along both axes.
 
-    Sub-pulses that arrive earlier in successive pulses peak where nu_t and nu_l have the same
-    sign. `pad` lengthens both axes, or (pulses, bins), with zeros by that factor: a smoother
-    picture, but no more information.
+    Sub-pulses that arrive earlier in successive pulses peak where nu_t and nu_l have the same sign.
+
+    Parameters
+    ----------
+    stack
+        A pulse stack, over (pulse, longitude).
+    pad
+        Lengthens both axes, or (pulses, bins), with zeros by this factor. That gives a smoother picture, but
+        no more information.
+
+    Returns
+    -------
+    DataArray
+        Complex and not normalised, over (nu_t, nu_l). Both ascend, and are in cycles per period.
     """
     stack = as_stack(stack)
     factors = [whole_number("pad", factor, least=1) for factor in np.broadcast_to(pad, 2).tolist()]
@@ -40,7 +51,18 @@ def twodfs(stack: xr.DataArray, pad: int | tuple[int, int] = 1) -> xr.DataArray:
 
 
 def inverse_twodfs(spectrum: xr.DataArray) -> xr.DataArray:
-    """The stack that `twodfs` transformed, without padding. It is complex if a filter broke the symmetry."""
+    """The stack that `twodfs` transformed, without padding.
+
+    Parameters
+    ----------
+    spectrum
+        A result of `twodfs`. To filter it, set values to zero; do not cut them out.
+
+    Returns
+    -------
+    DataArray
+        The intensity over (pulse, longitude). It is complex if a filter broke the spectrum's symmetry.
+    """
     attrs = dict(spectrum.attrs)
     try:
         pulses, bins, first_pulse, first_longitude = (
@@ -66,7 +88,18 @@ def inverse_twodfs(spectrum: xr.DataArray) -> xr.DataArray:
 
 
 def lrfs(stack: xr.DataArray) -> xr.DataArray:
-    """The longitude-resolved fluctuation spectrum over (nu_t, longitude)."""
+    """The longitude-resolved fluctuation spectrum (LRFS): the Fourier transform along the pulses.
+
+    Parameters
+    ----------
+    stack
+        A pulse stack, over (pulse, longitude).
+
+    Returns
+    -------
+    DataArray
+        Complex and not normalised, over (nu_t, longitude). nu_t is in cycles per period.
+    """
     stack = as_stack(stack)
     values = fft.fftshift(fft.fft(_finite(stack), axis=0), axes=0)
     coords = {"nu_t": nu_t_axis(stack.shape[0]), **coords_along(stack, "longitude")}
@@ -74,7 +107,18 @@ def lrfs(stack: xr.DataArray) -> xr.DataArray:
 
 
 def trfs(stack: xr.DataArray) -> xr.DataArray:
-    """The time-resolved fluctuation spectrum over (pulse, nu_l)."""
+    """The time-resolved fluctuation spectrum: the Fourier transform of each pulse along longitude.
+
+    Parameters
+    ----------
+    stack
+        A pulse stack, over (pulse, longitude).
+
+    Returns
+    -------
+    DataArray
+        Complex and not normalised, over (pulse, nu_l). nu_l is in cycles per period.
+    """
     stack = as_stack(stack)
     values = fft.fftshift(fft.fft(_finite(stack), axis=1), axes=1)
     coords = {**coords_along(stack, "pulse"), "nu_l": nu_l_axis(stack.shape[1], bin_width_of(stack))}
@@ -82,10 +126,20 @@ def trfs(stack: xr.DataArray) -> xr.DataArray:
 
 
 def hrfs(stack: xr.DataArray) -> xr.DataArray:
-    """The harmonic-resolved fluctuation spectrum over (frequency, harmonic).
+    """The harmonic-resolved fluctuation spectrum: that of the unbroken time series.
 
-    This is the spectrum of the unbroken time series at harmonic + frequency cycles per period,
-    with frequency in [0, 1). Longitudes that the rows do not cover count as zero.
+    Longitudes that the rows do not cover count as zero.
+
+    Parameters
+    ----------
+    stack
+        A pulse stack, over (pulse, longitude).
+
+    Returns
+    -------
+    DataArray
+        Complex, over (frequency, harmonic). Each value lies at harmonic + frequency cycles per period, with
+        frequency from 0 up to 1.
     """
     stack = as_stack(stack)
     pulses, bins = stack.shape
@@ -102,9 +156,21 @@ def hrfs(stack: xr.DataArray) -> xr.DataArray:
 def stacked_spectrum(
     spectrum: xr.DataArray, over: str = "nu_l", between: tuple[float, float] | None = None
 ) -> xr.DataArray:
-    """Power summed over one axis of a complex spectrum, or over the part `between` two values, inclusive.
+    """The power of a spectrum, summed over one axis.
 
-    The attribute `degrees_of_freedom` is twice the number of bins summed.
+    Parameters
+    ----------
+    spectrum
+        A complex spectrum, such as that from `twodfs`.
+    over
+        The axis to sum over.
+    between
+        The lowest and highest values of that axis to include. By default, all.
+
+    Returns
+    -------
+    DataArray
+        The summed power. The attribute `degrees_of_freedom` is twice the number of bins summed.
     """
     one_of("over", over, [str(dim) for dim in spectrum.dims])
     if between is not None:

@@ -30,16 +30,31 @@ def phase_track(
     *,
     width: float | None = None,
 ) -> xr.Dataset:
-    """The phase (degrees) and amplitude of the modulation near a P3, across the on-pulse window.
+    """The phase and amplitude of the modulation near a P3, across the on-pulse window.
 
-    The blocks need not be in phase with each other, so P3 may wander. All LRFS bins within `width`
-    cycles per period of 1/|p3| are used: by default a tenth of that frequency, or three bins if that
-    is more. The sign of `p3` is ignored: a phase that rises with longitude drifts earlier, by 360
-    degrees in one P2, and one that falls drifts later.
+    The blocks need not be in phase with each other, so P3 may wander. A phase that rises with longitude
+    drifts earlier, by 360 degrees in one P2, and one that falls drifts later.
 
-    `phase` is zero at the strongest longitude and lies within +-180 degrees. `amplitude` is the rms
-    over time of the sinusoid's amplitude, in the stack's units. The `_err` variables are one sigma,
-    leave out an offset common to all phases, and hold where `significant` is true.
+    Parameters
+    ----------
+    stack
+        A pulse stack. No baseline is removed and nothing is flagged here, so an analysis's `stack` is best.
+    p3
+        In rotation periods. Its sign is ignored.
+    block_length
+        The pulses in each block, from 4. By default a power of two up to 512 that leaves two blocks.
+    on_pulse
+        The window, (from, to) in degrees. By default a prepared stack's own, or else found from the profile.
+    width
+        All LRFS bins within this many cycles per period of 1/P3 are used. By default a tenth of that
+        frequency, or three bins if that is more.
+
+    Returns
+    -------
+    Dataset
+        `phase` is zero at the strongest longitude and lies within 180 degrees of that. `amplitude` is the rms
+        over time of the sinusoid's amplitude, in the stack's units. The `_err` variables are one sigma, leave
+        out an offset common to all phases, and hold where `significant` is true.
     """
     stack = held_down(ready_for_powers(stack, on_pulse))
     weights = pulse_weights(stack)

@@ -36,6 +36,13 @@ def pulse_energies(stack: xr.DataArray, on_pulse: tuple[float, float] | None = N
     `nulling_fraction` is fitted to all the energies, so it also counts nulls too weak to be marked
     one by one. `nulling_fraction_err` is one sigma, and allows for nulls coming in runs. Where the
     fraction cannot be measured it is NaN and the `notes` attribute says why.
+
+    Parameters
+    ----------
+    stack
+        A pulse stack, over (pulse, longitude).
+    on_pulse
+        The window, (from, to) in degrees. By default a prepared stack's own, or else found from the profile.
     """
     stack = ensure_prepared(stack, on_pulse)
     good = ~flagged_pulses(stack)
