@@ -52,7 +52,7 @@ plugins:
 
 nav:
   - Start:
-      - index.md
+      - Home: index.md
       - idea.md
       - quick-start.md
       - explorer.md
@@ -70,7 +70,7 @@ nav:
       - teaching.md
       - psrsalsa.md
   - File formats:
-      - formats.md
+      - Overview: formats.md
       - archives.md
       - search-mode.md
       - tables.md

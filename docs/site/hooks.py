@@ -2,6 +2,7 @@
 
 import html
 import re
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -59,5 +60,7 @@ def on_page_content(content: str, **_: object) -> str:
     )
 
 
-def _public_names(module: str) -> list[str]:
-    return [f"{module}.{name}" for name in sorted(import_module(module).__all__, key=str.lower)]
+def _public_names(namespace: str) -> list[str]:
+    """Their full names. A function that is named like its own module is sought inside that module."""
+    names = [f"{namespace}.{name}" for name in sorted(import_module(namespace).__all__, key=str.lower)]
+    return [f"{name}.{name.rpartition('.')[2]}" if name in sys.modules else name for name in names]
