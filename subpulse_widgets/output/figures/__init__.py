@@ -86,7 +86,7 @@ def _on_page(kind: str, subject: Subject) -> tuple[Figure, list[Panel]]:
         if (number := name.partition(":")[2]) not in subjects:
             subjects[number] = subject.of_component(int(number))
         panels.append(_drawn(name, axes, subjects[number]))
-    share_axes(panels)
+    share_axes(panels, layout.bars)
     break_long_labels(page)
     if options.get("colour_bar", True):
         add_colour_bars(panels, layout.bars)

@@ -129,6 +129,7 @@ _CELL_HEIGHTS, _CELL_WIDTHS = (
     (0.7, 1.8),
     (4, 1),
 )  # of the curve above a spectrum and the spectrum; of its side
+_STRETCH = {1: 1.3, 2: 1.15}  # of those heights, where so few rows of spectra leave room
 _MOST_STACKED = 3  # spectra above one another, which fill a page
 
 
@@ -162,7 +163,7 @@ def _survey(columns: int, subject: Subject) -> Layout:
         row = cells[start : start + across]
         rows.append(" ".join(top if paired else f"{top} ." for top, _, _ in row))
         rows.append(" ".join(image if paired else f"{image} {side}" for _, image, side in row))
-    heights = [height * (1.3 if len(rows) == 2 else 1) for height in _CELL_HEIGHTS] * (len(rows) // 2)
+    heights = [height * _STRETCH.get(len(rows) // 2, 1) for height in _CELL_HEIGHTS] * (len(rows) // 2)
     return Layout(rows, heights, None, "bottom") if paired else Layout(rows, heights, _CELL_WIDTHS * across)
 
 

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import AutoLocator, ScalarFormatter
 
 from ...pipeline.stages import Stages
 from .panel import Panel
@@ -57,13 +57,15 @@ class Page(Figure):
         return picture.getvalue()
 
 
-def share_axes(panels: Sequence[Panel]) -> None:
+def share_axes(panels: Sequence[Panel], bars: Side) -> None:
     """Neighbours with the same quantity along their common side get one axis, labelled once."""
     for one, other in permutations(panels, 2):
         (rows, columns), (next_rows, next_columns) = _place(one), _place(other)
         same = {axis for axis, dim in one.dims.items() if other.dims.get(axis) == dim}
-        same_part = one.options.get("component") == other.options.get("component")
-        if "x" in same and same_part and columns == next_columns and rows.stop == next_rows.start:
+        parted = one.options.get("component") != other.options.get("component") or (
+            one.picture and bars == "bottom"
+        )
+        if "x" in same and not parted and columns == next_columns and rows.stop == next_rows.start:
             leading = [panel for panel in (one, other) if panel.picture] or [one, other]
             ends = [end for panel in leading for end in panel.axes.get_xlim()]
             other.axes.set_xlim(min(ends), max(ends))
@@ -97,9 +99,15 @@ def add_colour_bars(panels: Sequence[Panel], side: Side) -> None:
         )
         if levels.scale != "linear":
             even = levels.values_at(np.linspace(0, 1, 4))
-            ticks = [tick for value in even if levels.low <= (tick := float(f"{value:.1g}")) <= levels.high]
-            if len(set(ticks)) > 2:
+            ticks = sorted({tick for tick in map(_rounded, even) if levels.low <= tick <= levels.high})
+            if len(ticks) > 2:
                 bar.set_ticks(ticks, labels=[f"{tick:g}" for tick in ticks])
+
+
+def _rounded(value: float) -> float:
+    """The nearest of 1, 2 and 5 times a power of ten."""
+    unit = np.copysign(10 ** np.floor(np.log10(abs(value))), value) if value else 0
+    return float(min((step * unit for step in (1, 2, 5, 10)), key=lambda near: abs(near - value)))
 
 
 def _beside_bar(group: list[Panel], panels: Sequence[Panel], side: Side) -> list[Axes]:
@@ -136,7 +144,7 @@ def space_ticks(page: Page) -> None:
             formatter.set_useMathText(True)
             formatter.set_useOffset(False)
             formatter.set_powerlimits(_PLAIN_POWERS)
-        if isinstance(locator := axis.get_major_locator(), MaxNLocator):
+        if isinstance(locator := axis.get_major_locator(), AutoLocator):
             locator.set_params(steps=[1, 2, 5, 10])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.ticker import LogFormatterExponent, LogLocator, NullLocator
+from matplotlib.ticker import LogFormatterExponent, LogLocator, MaxNLocator, NullLocator
 
 from ...core.numerics import wrap_frequency
 from ...core.stack import flagged_pulses, notes_of
@@ -117,6 +117,7 @@ def twodfs(panel: Panel, subject: Subject) -> None:
     panel.power(power, power_ceiling(power, subject.quoted.drift))
     panel.title = f"2DFS, {longitudes_of(subject.quoted)}"
     panel.senses("x")
+    panel.axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))  # these numbers can be long
 
 
 def longitudes_of(result: Stages) -> str:
@@ -140,7 +141,7 @@ def component_across(panel: Panel, subject: Subject) -> None:
     twodfs_across(panel, subject)
     drift = subject.result.drift
     name = "Interpulse" if drift.label == "interpulse" else f"Component {subject.options['component']}"
-    found = "no periodic modulation"
+    found = "nothing significant by itself"
     if drift.kind != "none":
         found = f"P3 = {with_error(drift.p3, drift.p3_err)} periods"
         found += f", P2 = {with_error(drift.p2, drift.p2_err)} deg" * bool(np.isfinite(drift.p2))
