@@ -24,4 +24,5 @@ from .reading.examples import example as example
 from .reading.loading import load as load
 from .reading.loading import load_cube as load_cube
 from .reading.timeseries import fold as fold
+from .tracking.markings import load_markings as load_markings
 from .widgets.opening import explore as explore

@@ -15,12 +15,13 @@ from ..core.arguments import plain_arguments
 from ..core.checks import finite_number
 from ..core.errors import DataError
 from ..core.numerics import peak_frequency, wrap_frequency
-from ..core.stack import bin_width_of, flagged_pulses
+from ..core.stack import bin_width_of
 from ..core.text import probability_text, with_error
 from ..fourier.envelopes import envelopes
 from ..fourier.resampling import pulse_drifts
 from ..preparation.energies import pulse_energies
 from ..preparation.prepared import ensure_prepared
+from ..preparation.weights import pulse_weights
 from ..preparation.window import on_pulse_slice
 from .aliasing import aliases
 from .line_search import (
@@ -116,21 +117,22 @@ def circulation(
 ) -> Circulation:
     """Seek P4 in the amplitude of the drift at `p2` degrees and `p3` periods, and in its sidebands.
 
-    The amplitude is measured pulse by pulse, so no filter hides or shapes a sideband. Nulls and flagged
-    pulses are left out. A P4 is claimed if its false-alarm probability is below `threshold`. Any periodic
-    change of the drifting emission's brightness gives the same signal as a circulation.
+    The amplitude is measured pulse by pulse, so no filter hides or shapes a sideband. Pulses count by their
+    weights, and nulls not at all. A P4 is claimed if its false-alarm probability is below `threshold`.
+    Any periodic change of the drifting emission's brightness gives the same signal as a circulation.
     """
     if not 1e-100 < finite_number("threshold", threshold) < 1:
         raise ValueError(f"threshold is a probability between 0 and 1, not {threshold:g}.")
     stack = ensure_prepared(stack, on_pulse)
-    present = ~(flagged_pulses(stack) | pulse_energies(stack)["null"].values)
+    weights = pulse_weights(stack) * ~pulse_energies(stack)["null"].values
+    present = weights > 0
     if present.sum() < _FEWEST_PULSES:
         raise DataError(
             f"Seeking P4 takes {_FEWEST_PULSES} pulses that are not null; there are {present.sum()}."
         )
     window = stack.values[:, on_pulse_slice(stack)]
     found = envelopes(stack, p2, p3)
-    search = _Search(pulse_drifts(window, found), present, found.attrs["nu_t"], threshold / 2)
+    search = _Search(pulse_drifts(window, found), weights, found.attrs["nu_t"], threshold / 2)
     amplitude, amplitude_spectrum = search.in_amplitude()
     columns = _STACKED_REACH * found.attrs["nu_l"] * bin_width_of(stack) * window.shape[1] / 360
     sidebands, stacked_spectrum = search.in_sidebands(window, max(1, round(columns)))
@@ -159,12 +161,15 @@ class _Search:
     """Both searches, on one grid of offsets from the drift feature."""
 
     def __init__(
-        self, drifts: NDArray[np.complex128], present: NDArray[np.bool_], nu_t: float, threshold: float
+        self, drifts: NDArray[np.complex128], weights: NDArray[np.float64], nu_t: float, threshold: float
     ) -> None:
-        self.drifts, self.present, self.threshold = drifts * present, present, threshold
+        self.present = present = weights > 0
+        self.amplitude, self.drifts = np.abs(drifts), drifts * weights
+        self.weights, self.threshold = weights, threshold
         self.size = 2 * fft.next_fast_len(OVERSAMPLING * present.size // 2)
         self.frequency = fft.rfftfreq(self.size)
         self.time_spread = float(np.flatnonzero(present).std())
+        self.filled = float(weights.sum() ** 2 / (weights @ weights) / weights.size)
         self.notes: list[str] = []
 
         # The sidebands lie about the feature's exact peak, which may differ a little from the nominal one.
@@ -196,11 +201,10 @@ class _Search:
         self.bins = self.searched.sum() * present.size / self.size
 
     def in_amplitude(self) -> tuple[Candidate, xr.Dataset]:
-        amplitude = np.abs(self.drifts)
-        changes = (amplitude - amplitude[self.present].mean()) * self.present
+        changes = (self.amplitude - np.average(self.amplitude, weights=self.weights)) * self.weights
         power = np.abs(fft.rfft(changes, self.size)) ** 2
-        least = (_LEAST_DEPTH * amplitude.sum() / 2) ** 2
-        spectrum = Spectrum.with_floor(power, 2, least, self.present.mean())
+        least = (_LEAST_DEPTH * (self.amplitude @ self.weights) / 2) ** 2
+        spectrum = Spectrum.with_floor(power, 2, least, self.filled)
         chance = spectrum.chance
         lopsided = self._lopsided()
         self._explain_refusal(chance, lopsided)
@@ -209,22 +213,21 @@ class _Search:
 
     def in_sidebands(self, window: NDArray[np.floating], count: int) -> tuple[Candidate, xr.Dataset]:
         columns = fft.rfft(window, axis=1)[:, 1 : count + 1].astype(complex)
-        columns -= columns[self.present].mean(axis=0)
-        columns *= (self.present * self.carrier)[:, None]
+        columns -= np.average(columns, axis=0, weights=self.weights)
+        columns *= (self.weights * self.carrier)[:, None]
         # Without its steady part, the feature has no sidelobes to bury the sidebands or to mimic them.
         steady = columns.sum(axis=0)
-        columns -= np.outer(self.present, steady / self.present.sum())
+        columns -= np.outer(self.weights, steady / self.weights.sum())
         power = np.zeros(self.size)
         for column in columns.T:
             power += np.abs(fft.fft(column, self.size)) ** 2
         dof = _stacked_dof(columns)
         feature = np.vdot(steady, steady).real
-        gaps = np.abs(fft.rfft(self.present - self.present.mean(), self.size) / self.present.sum()) ** 2
+        gaps = np.abs(fft.rfft(self.weights - self.weights.mean(), self.size) / self.weights.sum()) ** 2
         least = power.max() * gaps + feature * (_LEAST_DEPTH / 2) ** 2
-        filled = self.present.mean()
         upper, lower = (
             Spectrum.with_floor(
-                power[side * np.arange(self.frequency.size)], dof, least, filled, stacked=True
+                power[side * np.arange(self.frequency.size)], dof, least, self.filled, stacked=True
             )
             for side in (1, -1)
         )

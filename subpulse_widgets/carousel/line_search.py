@@ -9,12 +9,14 @@ from scipy import special
 
 from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, positive_number
-from ..core.numerics import parabola_peak
+from ..core.numerics import parabola_peak, wrap_frequency
 
 OVERSAMPLING = 4
 _GUARD_BINS = 2  # A line's own width, kept out of its floor.
 _FEWEST_FLOOR_BINS = 3  # On each side.
 FEWEST_CYCLES = _GUARD_BINS + _FEWEST_FLOOR_BINS + 1
+_HIGHEST_HARMONIC = 6
+_FUNDAMENTAL_CHANCE = 1e-4  # in one trial, since its place is known
 _TINY = 1e-300
 
 
@@ -96,10 +98,17 @@ def chance_needed(threshold: float, bins: float) -> float:
 
 def fundamental(index: int, chance: NDArray[np.float64], measurable: NDArray[np.bool_]) -> int:
     """The lowest significant line of which the line at `index` is a harmonic; itself if there is none."""
-    for harmonic in range(6, 1, -1):
+    size = 2 * (chance.size - 1)
+    # A weaker line that is also an alias of this one's own harmonics is no fundamental.
+    aliases = [abs(wrap_frequency(order * index / size)) * size for order in (2, 3)]
+    for harmonic in range(_HIGHEST_HARMONIC, 1, -1):
         near = np.arange(-1, 2) + round(index / harmonic)
         best = int(near[chance[near].argmin()])
-        if measurable[best] and chance[best] < 1e-4:
+        if (
+            measurable[best]
+            and chance[best] < _FUNDAMENTAL_CHANCE
+            and min(abs(best - alias) for alias in aliases) > OVERSAMPLING
+        ):
             return best
     return index
 

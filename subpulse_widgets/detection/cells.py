@@ -116,14 +116,12 @@ class CellSearch:
                 ratio = np.maximum(sums[:, places] / span, 1)
                 promise = bins * (ratio - 1 - np.log(ratio)) + np.log(1 + (ratio - 1) * np.sqrt(bins))
                 promise -= np.log(self._trials(span, self._column_trials))[:, None]
-                # The strongest column may be the reddest, so the likeliest of all is not the only one tried.
-                for column in (
-                    promise.argmax(axis=0),
-                    self._strongest(sums[:, places] / span, step * places),
-                ):
-                    found.append(
-                        _cells(column, sign, step * places, span, promise[column, np.arange(places.size)])
-                    )
+                lows, each = step * places, np.arange(places.size)
+                strength = (ratio - 1) * self._lower[sign < 0][:, self._group(lows)] * np.sqrt(bins)
+                # The strongest column may be the reddest, so the likeliest is tried as well.
+                for column in (promise.argmax(axis=0), strength.argmax(axis=0)):
+                    found.append(_cells(column, sign, lows, span, promise[column, each]))
+                    found[-1]["strength"] = strength[column, each]
         return np.unique(np.concatenate(found))
 
     def around(self, column: int, sample: int) -> NDArray[np.void]:
@@ -150,7 +148,10 @@ class CellSearch:
         stand above the power on both sides of it, so that it is not another's skirt.
         """
         hopeful = np.sum(cells["promise"] > -np.log(threshold) - _PROMISE_SLACK)
-        cells = cells[np.argsort(-cells["promise"])[: np.clip(hopeful, 0 if taken else 2, _MOST_TESTED)]]
+        cells = cells[np.argsort(-cells["promise"])[: max(hopeful, 0 if taken else 2)]]
+        # The strongest go first too, or a sideband could be found before its cause.
+        leading = np.isin(np.arange(cells.size), np.argsort(-cells["strength"])[: _BATCH // 3])
+        cells = cells[np.argsort(~leading, kind="stable")[:_MOST_TESTED]]
         for first in range(0, cells.size, _BATCH):
             self._judge(batch := cells[first : first + _BATCH], threshold, taken)
             if batch["false_alarm"].min() < threshold:
@@ -238,9 +239,6 @@ class CellSearch:
 
     def _group(self, samples: Indices | int) -> Indices:
         return np.maximum(0, np.searchsorted(self.continuum.edges[:-1], samples, "right") - 1)
-
-    def _strongest(self, ratio: NDArray[np.float32], lows: Indices) -> Indices:
-        return ((ratio - 1) * self._rough[:, self._group(lows)]).argmax(axis=0)
 
     def _test(self, cells: NDArray[np.void], taken: Sequence[range], one_sided: bool = False) -> _Tested:
         """Fit the continuum to both signs of nu_t outside each band, and test the band against it.

@@ -10,8 +10,10 @@ from scipy.special import fdtrc
 
 from ..core.numerics import runs_of
 from ..core.stack import bin_width_of
+from ..preparation.baseline import baseline_shapes
+from ..preparation.record import BASELINE_TERMS
 from ..preparation.window import MIN_WINDOW_BINS, NO_PROFILE, WIDE_ROW_DEG
-from .band import Band
+from .band import Band, samples_beside
 from .plane import SearchPlane, project, white_level
 
 _MOST_STRETCHES = 6
@@ -19,6 +21,7 @@ _LONG_STACK = 2**15  # pulses; beyond this one stretch tells, and more would slo
 _CHANCE = 0.003
 _POWER_SHARE = 0.2  # of the feature's power; interference that wanders is never as sharp in a short stretch
 _SHARE_IN_A_WIDE_PULSE = 0.75  # where the pulse fills most of the row, its faintest part is modulated too
+_PEAK_SIGMAS = 5.0
 _CONFINED = 3.0  # times the median stretch's power, in the stretch that holds a pulsar with no profile
 
 
@@ -58,9 +61,38 @@ def is_interference(*looks: Look) -> bool:
         bins, power = bins + count * ratios.size, power + count * ratios.sum()
         all_bins += 0.35 * plane.pulses * ratios.size  # as many as a median is worth
         narrow = stack["on_pulse"].values.sum() < off.sum() or stack.attrs.get("window_origin") == "as given"
-        seen = np.median(heights) * plane.taper.sum() ** 2 / band.continuum[band.centre]
+        seen = (
+            max(np.median(heights) * plane.taper.sum() ** 2, _in_baseline(look)) / band.continuum[band.centre]
+        )
         margin += weight * (seen - (_POWER_SHARE if narrow else _SHARE_IN_A_WIDE_PULSE) * look.excess)
     return bool(bins and margin > 0 and fdtrc(2 * bins, 2 * all_bins, power / bins) < _CHANCE)
+
+
+def _in_baseline(look: Look) -> float:
+    """The band's excess power in the baseline that was taken from under the pulse.
+
+    A wave that is longer than the window is partly removed off pulse, but not so well on pulse.
+    """
+    stack, plane, band, _ = look
+    terms = [stack[name].values for name in ("baseline", *BASELINE_TERMS) if name in stack.coords]
+    if not terms:
+        return 0.0
+    shapes = np.roll(
+        baseline_shapes(stack.sizes["longitude"], len(terms) - 1), stack.attrs.get("rolled_bins", 0), axis=1
+    )
+    template = plane.taper / plane.unit * np.exp(-1j * plane.nu_l[band.column] * plane.longitude)
+    series = shapes[:, plane.window] @ template @ (np.array(terms) - np.median(terms, axis=1, keepdims=True))
+    power, samples = _power_of(series, plane), band.offsets(band.core // 2)
+    beside = np.take(power, samples_beside(plane, band.centre, band.reach), mode="wrap")
+    # A baseline that merely wanders has no peak here, however much power it has.
+    in_band = float(np.take(power, samples, mode="wrap").mean())
+    return in_band if in_band > white_level(beside) * (1 + _PEAK_SIGMAS / np.sqrt(samples.size)) else 0.0
+
+
+def _power_of(series: NDArray[np.complexfloating], plane: SearchPlane) -> NDArray[np.floating]:
+    series = series * plane.factors
+    series -= plane.weights * series.sum() / plane.weights.sum()
+    return np.abs(fft.fft(series, plane.samples)) ** 2
 
 
 def _fills_the_row(look: Look) -> bool:
@@ -81,9 +113,7 @@ def _seen_in(
     for index, stretch in enumerate(stretches):
         length = stretch.stop - stretch.start
         template = np.exp(-1j * step * np.arange(length)) / plane.unit
-        series = project(stack.values[:, stretch], template[None])[0] * plane.factors
-        series -= plane.weights * series.sum() / plane.weights.sum()
-        power = np.abs(fft.fft(series, plane.samples)) ** 2
+        power = _power_of(project(stack.values[:, stretch], template[None])[0], plane)
         level = white_level(power[2::2])
         in_band = np.take(power, band.offsets(band.core // 2), mode="wrap").mean()
         ratios[index], heights[index] = in_band / level, (in_band - level) / length**2

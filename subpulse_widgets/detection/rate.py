@@ -51,8 +51,9 @@ def measure_rate(
         peaks, errors = _block_peaks(series, plane.good, blocks, nu_t, reach, noise)
         if peaks.size >= 2:
             mean, scatter = _combine(peaks, errors)
-            # Of two blocks, neither can be known for the stray one.
-            return (mean if peaks.size > 2 else float(nu_t)), scatter
+            # Two blocks that show different peaks cannot say which is the stray one.
+            split = peaks.size == 2 and np.ptp(peaks) > 2 / plane.pulses
+            return (float(nu_t) if split else mean), scatter
     return float(nu_t), float(max(error, (band.fwhm - 1.5 / plane.pulses) / 2.355))
 
 

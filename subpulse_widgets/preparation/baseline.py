@@ -12,6 +12,7 @@ _WORTH_FITTING = 5.0
 _LEAST_QUIET_SHARE = (
     1 / 3
 )  # with less, a polynomial is an extrapolation, and may be fitted to the pulsar's wings
+_PURE_RAMP = 100.0  # times the power of the bends; the wings of a pulsar are never so straight
 _FEWEST_BINS = 24
 
 
@@ -26,9 +27,20 @@ def baseline_degree(noise_profiles: NDArray[np.float64], quiet: NDArray[np.bool_
         return 0
     terms = np.linalg.qr(baseline_shapes(quiet.size, HIGHEST_DEGREE + _REFERENCE_DEGREES)[:, quiet].T)[0]
     power = np.mean((noise_profiles[:, quiet] @ terms) ** 2, axis=0)
+    # If the next terms are strong too, the baseline is a wave, and a polynomial would swing under the pulse.
+    above = power[HIGHEST_DEGREE + 1 :]
     # The wings of a pulsar with no noise are no baseline.
-    noise = max(power[HIGHEST_DEGREE + 1 :].mean(), 1e-3 * noise_profiles.var(axis=0).max())
+    noise = max(above.mean(), above[:2].mean(), 1e-3 * noise_profiles.var(axis=0).max())
     return int(np.flatnonzero(power[: HIGHEST_DEGREE + 1] > _WORTH_FITTING * noise).max(initial=0))
+
+
+def is_ramp(profile: NDArray[np.float64], quiet: NDArray[np.bool_]) -> bool:
+    """Whether the quiet bins of a mean profile lie on one clear slope: a tilt that all pulses share."""
+    if quiet.sum() < max(_FEWEST_BINS, quiet.size / 2):
+        return False
+    terms = np.linalg.qr(baseline_shapes(quiet.size, HIGHEST_DEGREE + _REFERENCE_DEGREES)[:, quiet].T)[0]
+    power = (profile[quiet] @ terms) ** 2
+    return bool(power[1] > _PURE_RAMP * power[2:].mean())
 
 
 def baseline_solver(quiet: NDArray[np.bool_], degree: int) -> NDArray[np.float64]:

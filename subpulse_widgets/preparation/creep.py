@@ -1,6 +1,6 @@
 """A pulse that creeps along the rows, as it does when the folding period is slightly wrong."""
 
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ _SEPARATE_PEAK = (
 )
 _SIGMAS = 5.0
 _LEAST_CREEP = 0.005  # of the window; any less changes nothing that is measured
+_STAIRS = 2.5  # two jumps fit even a noisy line somewhat better than the line does, but not by this factor
 _MOST_LEFT = 0.3  # of the profile's change with time that a true creep may leave unexplained
 _ROWS_AT_ONCE = 1024
 
@@ -75,7 +76,11 @@ def measure_creep(
         if abs(rate) <= max(_SIGMAS / 2 * error, _LEAST_CREEP * window.size / pulses):
             return Creep()
     misses = float(np.sum((places - start - rate * middles) ** 2))
-    if abs(rate) < _SIGMAS * error or misses > _step_misses(places):
+    if (
+        abs(rate) < _SIGMAS * error
+        or misses > _step_misses(places, 1)
+        or misses > _STAIRS * _step_misses(places, 2)
+    ):
         return Creep()
     before, after = (_steady_change(timed(trial)[shining], middles, flux[shining]) for trial in (0.0, rate))
     moves_whole = after < _MOST_LEFT * before or abs(rate) * pulses > window.size
@@ -124,12 +129,11 @@ def _offsets(profiles: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.array(places) / 2 * (count - 1) / count
 
 
-def _step_misses(places: NDArray[np.float64]) -> float:
-    """The squared misses of the best single jump, which is what a change of mode makes."""
-    return min(
-        float(sum(part.var() * part.size for part in np.split(places, [jump])))
-        for jump in range(1, places.size)
-    )
+def _step_misses(places: NDArray[np.float64], jumps: int) -> float:
+    """The squared misses of the best staircase, which is what changes of mode make."""
+    edges = np.array([(0, *inner, places.size) for inner in combinations(range(1, places.size), jumps)])
+    sums = np.diff(np.append(0, np.cumsum(places))[edges])
+    return float(places @ places - np.max(np.sum(sums**2 / np.diff(edges), axis=1)))
 
 
 def _steady_change(

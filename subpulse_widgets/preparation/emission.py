@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..core.numerics import runs_of
-from .baseline import baseline_degree, without_baseline
+from .baseline import baseline_degree, is_ramp, without_baseline
 from .levels import mean_squares
 
 _NOISE_PROFILES = 32  # they give the profile's noise to 12% in one bin, and better across the row
@@ -40,9 +40,13 @@ class Profiles(NamedTuple):
     mean: NDArray[np.float64]
     noise: NDArray[np.float64]
 
+    def degree(self, quiet: NDArray[np.bool_]) -> int:
+        """The degree of the baseline that the quiet bins show."""
+        return baseline_degree(self.noise, quiet) or int(is_ramp(self.mean, quiet))
+
     def levelled(self, quiet: NDArray[np.bool_]) -> "Profiles":
-        """Without the tilt or bend that the quiet bins show from pulse to pulse."""
-        if not (degree := baseline_degree(self.noise, quiet)):
+        """Without that baseline."""
+        if not (degree := self.degree(quiet)):
             return self
         return Profiles(self.weights, *(without_baseline(rows, quiet, degree) for rows in self[1:]))
 
@@ -61,6 +65,9 @@ def weighted_profiles(values: NDArray[np.floating], usable: NDArray[np.bool_]) -
     """
     power = mean_squares(values)
     signs = np.random.default_rng(0).integers(2, size=(_NOISE_PROFILES, power.size), dtype=np.int8) * 2 - 1
+    signs *= signs[
+        :, ::-1
+    ].copy()  # the same backwards, so that the window does not depend on time's direction
 
     def discounting(typical: float) -> Profiles:
         weights = usable * typical / np.maximum(power, typical)
@@ -77,10 +84,21 @@ def weighted_profiles(values: NDArray[np.floating], usable: NDArray[np.bool_]) -
 def find_emission(profiles: Profiles, bin_width: float, whole_turn: bool) -> Emission:
     """Where the profile stands above its floor. `bin_width` is in degrees."""
     bins = profiles.mean.size
-    first = _clearer(profiles, profiles.levelled(np.ones(bins, dtype=bool)))
-    for _ in range(3 * (first is not profiles)):  # fit again, without the bins round the peak
-        smooth = _running_mean(first.mean, 1 + bins // 32)
-        first = profiles.levelled(~maximum_filter1d(smooth > smooth.max() / 3, 1 + bins // 8))
+    everywhere = np.ones(bins, dtype=bool)
+
+    def beside_peak(mean: NDArray[np.float64]) -> NDArray[np.bool_]:
+        smooth = _running_mean(mean, 1 + bins // 32)
+        return ~maximum_filter1d(smooth > smooth.max() / 3, 1 + bins // 8)
+
+    first = _clearer(profiles, profiles.levelled(everywhere))
+    if first is profiles and is_ramp(
+        first.mean, quiet := beside_peak(without_baseline(first.mean, everywhere, 1))
+    ):
+        first = profiles.levelled(quiet)
+        if not _trace(first, bin_width, whole_turn).main.any():  # then the slope is the pulsar's flank
+            return _trace(profiles, bin_width, whole_turn)
+    for _ in range(3 * (first is not profiles)):
+        first = profiles.levelled(beside_peak(first.mean))
     emission = _trace(first, bin_width, whole_turn)
     # A baseline fitted through the pulse is too high, and one not fitted hides its wings.
     better = profiles.levelled(~emission.anywhere)

@@ -34,9 +34,10 @@ _SHINING_SIGMAS = 5.0
 
 
 class Noise(NamedTuple):
-    """Each pulse's rms in one sample, its weight for that, and its weight for being no wild outlier."""
+    """Each pulse's rms in one sample, its gain, its weight for these, and that for being no outlier."""
 
     level: NDArray[np.float64]
+    gain: NDArray[np.float64]
     weight: NDArray[np.float64]
     calm: NDArray[np.float64]
 
@@ -90,7 +91,12 @@ def measure_noise(
     weight = np.minimum(1, gain / loudness)
     level = np.sqrt(np.where(noise.own == noise.quiet, variance[ordinary].mean(), noise.own))
     counted = usable & (weight >= SPOILT)
-    return Noise(level, weight, _calm(on_power * weight / gain, flux, counted if counted.any() else usable))
+    return Noise(
+        level,
+        np.sqrt(gain),
+        weight,
+        _calm(on_power * weight / gain, flux, counted if counted.any() else usable),
+    )
 
 
 def _by_rows(
@@ -129,7 +135,10 @@ def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: 
 
     around = median_filter(roots, _NEIGHBOURS, mode="reflect")
     around = np.where(around > quiet * (1 + _SIGMAS * spread * 1.25 / np.sqrt(_NEIGHBOURS)), around, quiet)
-    own = np.where(np.abs(roots / around - 1) > _SIGMAS * spread, np.maximum(roots, quiet), around)
+    own = np.where(np.abs(np.log(roots / around)) < _SIGMAS * spread, around, roots)
+    # A quiet pulse among noisy ones does not take their level.
+    own[(roots < quiet * np.exp(_SIGMAS * spread)) & (roots < around * np.exp(-_SIGMAS * white / 2))] = quiet
+    own = np.maximum(own, quiet)
     own[(roots == roots.min()) | (freedom < _LEAST_FREEDOM)] = quiet
     levels = np.full((2, usable.size), quiet)
     levels[:, usable] = own, np.minimum(own, around)

@@ -13,7 +13,7 @@ from ..core.errors import DataError
 from ..core.numerics import runs_of
 from ..core.stack import as_stack, bin_width_of, flagged_pulses, is_whole_turn, with_notes
 from . import remarks
-from .baseline import baseline_degree, baseline_shapes, baseline_solver, bins_behind_baseline
+from .baseline import baseline_shapes, baseline_solver, bins_behind_baseline
 from .creep import measure_creep, shifted
 from .emission import Emission, find_emission, weighted_profiles
 from .levels import blank_longitudes, centre_rows, variance_from_differences
@@ -69,7 +69,12 @@ def prepare(
     found = find_emission(profiles, step, whole_turn)
     creep = measure_creep(values, profiles, found, step)
     shifts = creep_shifts(len(values), creep.rate * correct_period)
+    terms = np.zeros((len(values), 1))
     if shifts.any():
+        if baseline == "auto" and (
+            degree := profiles.degree(~found.anywhere)
+        ):  # a shift would break a tilt in two
+            terms = _take_baseline(values, ~found.anywhere, degree)
         values = shifted(values, shifts)
     if select is not None:
         chosen = chosen & pulse_mask(whole, raw, "select", select)
@@ -87,12 +92,10 @@ def prepare(
     # With no profile or window to go by, the "quiet" bins may hold the pulsar.
     placed = bool(off.any() or emission.any())
     removes_baseline = baseline == "auto" and has_quiet and (placed or whole_turn)
-    degree = baseline_degree(profiles.noise, quiet[live]) if placed else 0
-    terms = np.zeros((len(values), degree + 1))
+    degree = profiles.degree(quiet[live]) if placed and not shifts.any() else 0
     if has_quiet:
-        terms = (values @ baseline_solver(quiet[live], degree).astype(values.dtype)).astype(np.float64)
-        shapes = baseline_shapes(values.shape[1], degree).astype(values.dtype)
-        values -= terms.astype(values.dtype) @ shapes if degree else terms.astype(values.dtype)
+        further = _take_baseline(values, quiet[live], degree)
+        terms = np.column_stack([terms[:, 0] + further[:, 0], terms[:, 1:], further[:, 1:]])
     measurable = has_quiet and (
         on_pulse is not None or quiet.sum() >= SURELY_OFF_SHARE * live.sum()
         if placed
@@ -126,6 +129,7 @@ def prepare(
     terms[:, 0] += level * removes_baseline
     weight = weight * ~flagged
     by_pulse = {"flagged": flagged, "baseline": terms[:, 0], "noise_level": unit * levels, "weight": weight}
+    by_pulse["gain"] = noise.gain if interference else np.ones(weight.size)
     by_pulse |= dict(zip(BASELINE_TERMS, terms.T[1:] if removes_baseline else (), strict=False))
     by_bin = {
         "on_pulse": on,
@@ -217,6 +221,15 @@ def _with_surroundings(
     if found.main.any() and not (found.main & wider.main).any():
         return found
     return Emission(found.main | wider.main, found.anywhere | wider.anywhere)
+
+
+def _take_baseline(
+    values: NDArray[np.floating], quiet: NDArray[np.bool_], degree: int
+) -> NDArray[np.float64]:
+    """Remove from each row, in place, the polynomial that fits its quiet bins; return its terms."""
+    terms = values @ baseline_solver(quiet, degree).astype(values.dtype)
+    values -= terms @ baseline_shapes(quiet.size, degree).astype(values.dtype) if degree else terms
+    return terms.astype(np.float64)
 
 
 def _spread(mask: NDArray[np.bool_], live: NDArray[np.bool_]) -> NDArray[np.bool_]:

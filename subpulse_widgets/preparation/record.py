@@ -24,6 +24,7 @@ RECORDED = (
     "baseline",
     *BASELINE_TERMS,
     "noise_level",
+    "gain",
     "weight",
     "checksum",
 )
@@ -47,6 +48,9 @@ def apply_preparation(
     values = np.subtract(
         values, record["baseline"].values.astype(source.dtype)[:, None], out=spare, order="C"
     )
+    if terms := [record[name].values for name in BASELINE_TERMS if name in record.coords]:
+        shapes = baseline_shapes(values.shape[1], len(terms))[1:]
+        values -= np.transpose(terms).astype(values.dtype) @ shapes.astype(values.dtype)
     with np.errstate(invalid="ignore", over="ignore"):
         finite = np.isfinite(values @ np.ones(values.shape[1], values.dtype)).all()
     absent = None if finite else ~np.isfinite(values)
@@ -56,9 +60,6 @@ def apply_preparation(
         values = shifted(values if absent is None else np.where(absent, 0, values), shifts)
         for row in np.flatnonzero(absent.any(axis=1)) if absent is not None else ():
             values[row, np.roll(absent[row], round(shifts[row]))] = np.nan  # type: ignore[index]
-    if terms := [record[name].values for name in BASELINE_TERMS if name in record.coords]:
-        shapes = baseline_shapes(values.shape[1], len(terms))[1:]
-        values -= np.transpose(terms).astype(values.dtype) @ shapes.astype(values.dtype)
     if not live.all():
         values, gated = np.zeros_like(source, order="C"), values
         values[:, live] = gated

@@ -21,11 +21,7 @@ def pulse_weights(stack: xr.DataArray | xr.Dataset) -> NDArray[np.float64]:
 
 def search_weights(stack: xr.DataArray) -> NDArray[np.float64]:
     """Factors for the pulses' amplitudes that take out changes of gain and hold down noise; at most 1."""
-    weights, noise = pulse_weights(stack), pulse_noise(stack)
-    counted = weights > 0
-    return np.sqrt(weights) * (
-        noise[counted].min() / np.where(counted, noise, 1) if noise[counted].all() else 1
-    )
+    return pulse_weights(stack) / (stack["gain"].values if "gain" in stack.coords else 1.0)
 
 
 def mean_profile(stack: xr.DataArray) -> NDArray[np.float64]:

@@ -64,6 +64,7 @@ NUISANCES = {
     "nulls": lambda rng: ({"nulls": _random_nulls(rng)}, 1),
     "log-normal pulses": lambda rng: ({}, rng.lognormal(0, 0.8, (512, 1))),
     "scintillation": lambda rng: ({}, np.exp(0.6 * _red_noise(rng, 512, 30))[:, None]),
+    "swamped pulses": lambda rng: ({"noise": 0.2 * (1 + 20 * (rng.random((512, 1)) < 0.3))}, 1),
     "all at once": lambda rng: (
         {"jitter": 0.05, "nulls": _random_nulls(rng)},
         rng.lognormal(0.5 * _red_noise(rng, 512, 10), 0.5)[:, None],
@@ -77,4 +78,4 @@ def circulation_trial(preset, nuisance, seed, variation=0.0):
     noise = changes.pop("noise", 0.2)
     clean = coarse(preset, 0, seed, variation=variation, **changes)
     stack = clean.copy(data=clean.values * gain + rng.normal(0, noise, clean.shape))
-    return circulation(stack, *peak_of(stack))
+    return circulation(prepare(stack), *peak_of(stack))

@@ -83,5 +83,5 @@ def test_an_unmeasurable_fraction_is_nan_with_the_reason(values, window, reason)
 
 def test_j0026_nulls_for_long_stretches(shared_data):
     energies = pulse_energies(prepare(load(shared_data / "1275178816.json")))
-    assert energies["null"].rolling(pulse=30).mean().max() == 1
+    assert energies["null"].astype(float).rolling(pulse=30).mean().max() == 1
     assert abs(energies["on"][energies["null"]].mean()) < 0.2 * energies["on"].mean()
