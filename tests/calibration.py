@@ -66,3 +66,21 @@ def rough_pulls(seeds):
         drift = sw.analyse(synthetic.observed(values + synthetic.random_subpulses(rng) / 2, rng, 1)).drift
         pulls.append(abs(abs(drift.p3) - p3) / drift.p3_err)
     return np.array(pulls)
+
+
+def days(rng, noise, count, p2=9.0, p3=-6.2, wander=0.0):
+    """Observations of one drifter that differ in length, bins, gain, phase and the place of the pulse."""
+    stacks = []
+    for _ in range(count):
+        pulses, step = rng.integers(130, 260), rng.choice([0.4, 0.5, 0.7])
+        longitude = step * np.arange(256) - rng.uniform(25, 75)
+        turning = 2 * np.pi * (np.arange(pulses) / p3 + rng.random()) + np.cumsum(
+            wander * rng.standard_normal(pulses)
+        )
+        values = np.exp(-0.5 * (longitude / 5) ** 2) * (
+            1 + 0.8 * np.cos(2 * np.pi * longitude / p2 + turning[:, None])
+        )
+        stacks.append(
+            sw.pulse_stack(rng.lognormal(0, 2) * (values + noise * rng.standard_normal(values.shape)), step)
+        )
+    return stacks

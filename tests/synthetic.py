@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 
 import subpulse_widgets as sw
 
@@ -89,3 +90,24 @@ def amplitude_modulated(rng, pulses=512):
 
 PERIODLESS = (white_noise, erratic)
 DRIFTLESS = (nulling, scintillating, streaked, mode_changing)
+
+
+def flickering(rng, pulses=512, memory=None):
+    """No period: the logarithm of the brightness forgets itself in 0.5 to 100 pulses."""
+    keep = np.exp(-1 / (memory or np.exp(rng.uniform(np.log(0.5), np.log(100)))))
+    level = lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.standard_normal(pulses + 500))[500:]
+    shapes = random_subpulses(rng, pulses) if rng.random() < 0.3 else bump()
+    return observed(shapes * np.exp(rng.uniform(0.3, 1) * level)[:, None], rng, any_noise(rng))
+
+
+def creeping(total, pulses=512, p2=10.0, p3=7.3):
+    """A drifter whose pulse, sub-pulses and all, moves `total` degrees along the rows."""
+    moved = total * np.linspace(-0.5, 0.5, pulses)
+    return pattern(p2, p3, pulses, phase=-2 * np.pi * moved / p2, window=bump(64 + moved[:, None]))
+
+
+def narrow_pulses(rng, period, sample_time=0.01, p3=11.3, pulses=1500):
+    """A time series whose pulse, about one sample wide, changes only in brightness."""
+    turns = np.arange(int(pulses * period / sample_time)) * sample_time / period
+    pulse = np.exp(-0.5 * ((turns % 1 - 0.3) * period / (0.5 * sample_time)) ** 2)
+    return 7 * pulse * (1 + 0.5 * np.cos(2 * np.pi * np.floor(turns) / p3)) + rng.normal(size=turns.size)

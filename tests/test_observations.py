@@ -1,5 +1,7 @@
 """The whole analysis on real observations, with no setting but the longitude scale."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -68,3 +70,54 @@ def test_the_stack_that_psrsalsa_analysed(shared_data):
     drift = sw.analyse(shared_data / "psrsalsa" / "stack.npy").drift
     assert drift.direction == "later"
     assert abs(drift.p3 + 7.3) < 3 * drift.p3_err and abs(drift.p2 - 19.6875) < 3 * drift.p2_err
+
+
+@pytest.fixture(scope="module")
+def survey(shared_data):
+    def analyses(pattern):
+        return [sw.analyse(path) for path in sorted((shared_data / "survey").glob(pattern))]
+
+    return functools.cache(analyses)
+
+
+def test_b0950_has_no_p3_on_single_days_or_on_all_together(survey):
+    days = survey("*_0950+08_*")
+    assert len(days) == 25 and sum(day.drift.kind != "none" for day in days) <= 1
+    assert sw.combine(days).drift.kind == "none"
+
+
+def test_b1237_has_its_p3_and_its_faint_days_show_it_together(survey):
+    days = survey("*_1237+25_*")
+    claims = [day.drift for day in days if day.drift.kind != "none"]
+    assert sum(2.55 < abs(drift.p3) < 2.95 for drift in claims) >= 9
+    assert not any(drift.direction for drift in claims)
+    assert 2.6 < abs(sw.combine([day for day in days if day.drift.kind == "none"]).drift.p3) < 2.95
+
+
+def test_j1453_has_the_published_p3_within_a_window_that_holds_the_pulse(survey):
+    drifts = [day.drift for day in survey("PT*")]
+    claims = [drift for drift in drifts if drift.kind != "none"]
+    assert len(claims) >= 3 and all(abs(drift.p3 - 10.8) < 3 * drift.p3_err for drift in claims)
+    assert all(drift.window_to - drift.window_from < 120 for drift in drifts)
+
+
+@pytest.mark.parametrize("pattern", ["060313_*", "270113_*"])
+def test_interference_with_no_pulsar_is_no_drift(survey, pattern):
+    [day] = survey(pattern)
+    assert day.drift.kind == "none" and day.drift.describe().startswith("No pulsar can be seen")
+
+
+def test_b1929_is_modulated_and_the_sampling_makes_no_drift(shared_data):
+    drift = sw.analyse(shared_data / "psr0.dat", period=0.2265375, sample_time=0.01, dtype="int8").drift
+    assert drift.kind == "modulation" and 10.5 < drift.p3 < 12.5
+
+
+def test_b0809_has_one_mode_in_any_part(shared_data):
+    stack = sw.load(shared_data / B0809, bin_width=0.6847)
+    for end in (300, 400, 500):
+        assert "second mode" not in [f.label for f in sw.analyse(stack, pulse_range=(0, end)).features]
+
+
+def test_the_fast_mode_of_j0026_is_measured_in_22_pulses(shared_data):
+    drift = sw.analyse(shared_data / "1275178816.json", pulse_range=(467, 488)).drift
+    assert drift.direction == "earlier" and 7 < drift.p3 < 13

@@ -123,7 +123,7 @@ def _tempered(bins: Floats, redness: Floats | float) -> Floats:
 
 
 def _log_tail(ratio: Floats, bins: Floats, reference_bins: Floats) -> Floats:
-    """The F-test of two mean powers, by its saddle point: good to a tenth, and quick for every shape."""
+    """The F-test of two mean powers, by its saddle point: at most a fifth too high, and very quick."""
     ratio = np.clip(ratio, 1, 1e20)
     pooled = (bins * ratio + reference_bins) / (bins + reference_bins)
     deviance = (bins + reference_bins) * np.log(pooled) - bins * np.log(ratio)

@@ -69,24 +69,24 @@ def is_interference(*looks: Look) -> bool:
 
 
 def _in_baseline(look: Look) -> float:
-    """The band's excess power in the baseline that was taken from under the pulse.
+    """The band's excess power in the tilt and bends that were taken from under the pulse.
 
     A wave that is longer than the window is partly removed off pulse, but not so well on pulse.
     """
     stack, plane, band, _ = look
-    terms = [stack[name].values for name in ("baseline", *BASELINE_TERMS) if name in stack.coords]
+    terms = [stack[name].values for name in BASELINE_TERMS if name in stack.coords]
     if not terms:
         return 0.0
     shapes = np.roll(
-        baseline_shapes(stack.sizes["longitude"], len(terms) - 1), stack.attrs.get("rolled_bins", 0), axis=1
+        baseline_shapes(stack.sizes["longitude"], len(terms))[1:], stack.attrs.get("rolled_bins", 0), axis=1
     )
     template = plane.taper / plane.unit * np.exp(-1j * plane.nu_l[band.column] * plane.longitude)
     series = shapes[:, plane.window] @ template @ (np.array(terms) - np.median(terms, axis=1, keepdims=True))
     power, samples = _power_of(series, plane), band.offsets(band.core // 2)
-    beside = np.take(power, samples_beside(plane, band.centre, band.reach), mode="wrap")
+    beside = white_level(np.take(power, samples_beside(plane, band.centre, band.reach), mode="wrap"))
     # A baseline that merely wanders has no peak here, however much power it has.
-    in_band = float(np.take(power, samples, mode="wrap").mean())
-    return in_band if in_band > white_level(beside) * (1 + _PEAK_SIGMAS / np.sqrt(samples.size)) else 0.0
+    excess = float(np.take(power, samples, mode="wrap").mean() - beside)
+    return excess if excess > beside * max(1, _PEAK_SIGMAS / np.sqrt(samples.size)) else 0.0
 
 
 def _power_of(series: NDArray[np.complexfloating], plane: SearchPlane) -> NDArray[np.floating]:

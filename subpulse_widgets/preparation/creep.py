@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..core.numerics import climb, parabola_peak
+from .baseline import without_baseline
 from .emission import Emission, Profiles, find_emission
 
-_MOST_PARTS = 64  # a creep of a whole row then smears a part by a 64th of it
+_PARTS_A_ROW = 64  # for each row of creep that is sought, so that a part is smeared by a 64th of a row
+_PULSES_A_ROW, _MOST_ROWS = 2048, 8  # a period wrong by 5e-4 makes a row of creep in so many pulses
 _TIMED_PARTS = 16  # enough to tell a line from a step, and long enough for sub-pulses to average out
 _FEWEST_PULSES = 64
 _MOST_HARMONICS = 64
@@ -40,13 +42,16 @@ def measure_creep(
     pulses, bins = values.shape
     if pulses < _FEWEST_PULSES:
         return Creep()
-    count = min(_MOST_PARTS, pulses // _FEWEST_PULSES * _TIMED_PARTS)
+    reach = int(np.clip(pulses // _PULSES_A_ROW, 1, _MOST_ROWS))
+    count = min(reach * _PARTS_A_ROW, pulses // _FEWEST_PULSES * _TIMED_PARTS)
     edges = np.linspace(0, pulses, count + 1).astype(int)
     weights = profiles.weights.astype(values.dtype)
     parts = np.array([weights[a:b] @ values[a:b] for a, b in pairwise(edges)], dtype=float)
     times = (edges[1:] + edges[:-1] - pulses) / 2
 
-    rate = _best_alignment(parts, profiles.noise) * bins / pulses
+    if degree := profiles.degree(quiet := ~emission.anywhere):
+        parts, profiles = without_baseline(parts, quiet, degree), profiles.levelled(quiet)
+    rate = _best_alignment(parts, profiles.noise, reach) * bins / pulses
     if rate:
         aligned = shifted(parts, -rate * times).sum(axis=0)
         emission = find_emission(profiles._replace(mean=aligned), bin_width, whole_turn=True)
@@ -100,15 +105,15 @@ def shifted(values: NDArray[np.floating], bins: NDArray[np.float64]) -> NDArray[
     return moved
 
 
-def _best_alignment(parts: NDArray[np.float64], noise_profiles: NDArray[np.float64]) -> float:
-    """The total creep, in rows, that makes the profile sharpest; zero if that gains little."""
+def _best_alignment(parts: NDArray[np.float64], noise_profiles: NDArray[np.float64], reach: int) -> float:
+    """The total creep, of up to `reach` rows, that makes the profile sharpest; zero if that gains little."""
     harmonics = np.arange(1, min(_MOST_HARMONICS, parts.shape[1] // 2) + 1)
     noise = np.mean(np.abs(fft.rfft(noise_profiles)[:, harmonics]) ** 2, axis=0)
     # The noise of one harmonic is known only roughly; the loud low ones keep their own.
     noise = np.maximum(noise, np.median(noise)) + 1e-300
     size = _OVERSAMPLING * len(parts)
     power = np.abs(fft.fft(fft.rfft(parts)[:, harmonics], size, axis=0)) ** 2 / noise
-    trials = np.linspace(-1, 1, 8 * harmonics.size + 1)
+    trials = np.linspace(-reach, reach, 8 * reach * harmonics.size + 1)
     along = power[np.rint(-_OVERSAMPLING * np.outer(trials, harmonics)).astype(int) % size, harmonics - 1]
     # As in the H-test, each further harmonic must pay for itself.
     score = (np.cumsum(along, axis=1) - 2 * harmonics).max(axis=1)

@@ -62,6 +62,7 @@ def weighted_profiles(values: NDArray[np.floating], usable: NDArray[np.bool_]) -
     """A profile that discounts loud pulses. Each row of `values` has zero mean.
 
     Loud means above the median, unless the quietest pulses show the pulsar better, as where most are swamped.
+    If the pulsar is mostly off, the loud pulses are all that it shows, and none is discounted.
     """
     power = mean_squares(values)
     signs = np.random.default_rng(0).integers(2, size=(_NOISE_PROFILES, power.size), dtype=np.int8) * 2 - 1
@@ -78,7 +79,10 @@ def weighted_profiles(values: NDArray[np.floating], usable: NDArray[np.bool_]) -
 
     quietest, median = np.quantile(power[usable & (power > 0)], [0.05, 0.5])
     usual = discounting(median)
-    return _clearer(usual, discounting(quietest)) if median > 2 * quietest else usual
+    best = _clearer(usual, discounting(quietest)) if median > 2 * quietest else usual
+    if power[usable].mean() > 2 * median and _significance(best) < _CLEAR_SIGMAS:
+        return _clearer(best, discounting(power.max()))
+    return best
 
 
 def find_emission(profiles: Profiles, bin_width: float, whole_turn: bool) -> Emission:
@@ -105,13 +109,15 @@ def find_emission(profiles: Profiles, bin_width: float, whole_turn: bool) -> Emi
     return emission if better is profiles else _trace(better, bin_width, whole_turn)
 
 
-def _clearer(plain: Profiles, other: Profiles) -> Profiles:
-    def significance(profiles: Profiles) -> float:
-        excess = profiles.mean - np.median(profiles.mean)
-        return float(_Smoothings(profiles.noise).sigmas(excess, 0.0).max())
+def _significance(profiles: Profiles) -> float:
+    return float(_Smoothings(profiles.noise).sigmas(profiles.mean - np.median(profiles.mean), 0.0).max())
 
+
+def _clearer(plain: Profiles, other: Profiles) -> Profiles:
     return (
-        other if other is not plain and significance(other) > _CLEARLY_BETTER * significance(plain) else plain
+        other
+        if other is not plain and _significance(other) > _CLEARLY_BETTER * _significance(plain)
+        else plain
     )
 
 

@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import numpy as np
 from scipy import fft
 
 import subpulse_widgets as sw
@@ -44,6 +45,14 @@ def whole_analysis():
         )
 
 
+def many_lines():
+    plain = sw.simulate("B0809+74", noise=0.5, seed=1, pulses=32768).values
+    lines = np.tile(plain[:2048], (16, 1))
+    ratio = best_time(lambda: sw.analyse(lines), 3) / best_time(lambda: sw.analyse(plain), 3)
+    print(f"A spectrum of many lines, 32768 x 512: {ratio:.1f} times as long as a plain one")
+
+
 if __name__ == "__main__":
     new_width()
     whole_analysis()
+    many_lines()

@@ -18,8 +18,13 @@ def seeds(count):
 
 
 def false_alarms():
-    for make in (*synthetic.PERIODLESS, *synthetic.DRIFTLESS, synthetic.amplitude_modulated):
-        for pulses, count in ((512, 500), (100, 200), (4096, 50)):
+    for make in (
+        *synthetic.PERIODLESS,
+        synthetic.flickering,
+        *synthetic.DRIFTLESS,
+        synthetic.amplitude_modulated,
+    ):
+        for pulses, count in ((512, 300), (100, 200), (4096, 150)):
             print(
                 f"{make.__name__}, {count} stacks of {pulses} pulses:",
                 dict(calibration.verdicts(make, seeds(count), pulses)),
@@ -28,7 +33,7 @@ def false_alarms():
 
 
 def sensitivity():
-    noises = [7, 8, 9, 10, 11]
+    noises = [7, 9, 10, 11, 12]
     shares = [calibration.share_found(noise, seeds(200)) for noise in noises]
     for noise, share in zip(noises, shares, strict=True):
         print(f"B0809+74 at noise {noise}: {share:.1%} of 200 found")

@@ -110,6 +110,7 @@ def test_components_that_drift_in_opposite_senses_show(rng):
     result = sw.analyse(observed(values, rng, 0.3))
     assert [part.direction for part in result.components] == ["earlier", "later"]
     assert result.drift.p2 == pytest.approx(6, rel=0.03) and "do not drift alike" in result.drift.note
+    assert result.drift.direction is None and "opposite senses" in result.drift.describe()
 
 
 def test_components_modulated_out_of_step_do_not_drift(rng):
@@ -162,10 +163,8 @@ def test_a_stack_cropped_inside_the_pulse_keeps_its_p2(rng):
 
 
 @pytest.mark.parametrize("slide", [-15, 2])
-def test_a_wrong_folding_period_is_noticed_and_widens_the_error(rng, slide):
-    moved = slide * np.linspace(-0.5, 0.5, 512)
-    values = pattern(phase=-2 * np.pi * moved / 10, window=bump(64 + moved[:, None]))
-    result = sw.analyse(observed(values, rng, 0.3))
+def test_a_creep_that_is_not_corrected_widens_the_error(rng, slide):
+    result = sw.analyse(observed(synthetic.creeping(slide), rng, 0.3), correct_period=False)
     assert result.stack.slide * 512 == pytest.approx(slide, rel=0.25)
     assert abs(result.drift.p3 - 7.3) < 2 * result.drift.p3_err
     assert any("folding period" in note for note in result.notes)

@@ -1,0 +1,108 @@
+import json
+
+import numpy as np
+import pytest
+
+import subpulse_widgets as sw
+from subpulse_widgets.batch.cli import main
+from subpulse_widgets.batch.rows import analyse_file, as_table, measurements
+from tests import calibration, synthetic
+from tests.synthetic import bump, observed, pattern
+
+
+@pytest.fixture(scope="module")
+def faint():
+    return calibration.days(np.random.default_rng(0), noise=6.5, count=14)
+
+
+def test_days_that_show_nothing_alone_show_the_drift_together(faint):
+    alone = [result for result in map(sw.analyse, faint) if result.drift.kind == "none"]
+    together = sw.combine(alone)
+    drift = together.drift
+    assert len(alone) >= 6 and drift.direction == "later"
+    assert abs(drift.p3 + 6.2) < 3 * drift.p3_err < 0.2 and abs(drift.p2 - 9) < 3 * drift.p2_err < 1.5
+    spectra = together.averaged_spectra
+    assert float(spectra.power.idxmax()) == pytest.approx(-1 / 6.2, abs=0.01)
+    assert abs(float(spectra.profile.idxmax())) < 4
+    bright = sw.combine(calibration.days(np.random.default_rng(1), noise=1, count=3)).averaged_spectra
+    assert float(bright.lrfs.sel(longitude=0).idxmax()) == pytest.approx(1 / 6.2, abs=0.02)
+    assert float(bright.twodfs.sum("nu_t").idxmax()) == pytest.approx(-360 / 9, abs=6)
+
+
+def test_flickering_days_show_nothing_together():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        assert (
+            sw.combine([synthetic.flickering(rng, 300 + 40 * day, 1.5) for day in range(6)]).drift.kind
+            == "none"
+        )
+
+
+def test_a_repeat_and_a_day_with_no_pulsar_are_left_out(faint):
+    together = sw.combine(
+        [*faint[:3], faint[0], faint[1][20:], synthetic.white_noise(np.random.default_rng(1))]
+    )
+    assert list(together.observations.weight > 0) == [True] * 3 + [False] * 3
+    assert together.drift.false_alarm == sw.combine(faint[:3]).drift.false_alarm
+    assert "repeats the pulses of stack 1" in together.summary() and "no pulsar" in together.summary()
+
+
+def test_hum_on_every_day_is_interference():
+    rng = np.random.default_rng(2)
+    hums = (0.06 * pattern(12, 5.2, 256, rng.uniform(0, 7), 1, np.ones(256)) for _ in range(8))
+    together = sw.combine([observed(bump() + hum, rng, 1) for hum in hums])
+    assert together.drift.kind == "none" and [f.kind for f in together.features] == ["interference"]
+
+
+def test_opposite_senses_are_named():
+    rng = np.random.default_rng(3)
+    values = pattern(6, 9, 200, window=bump(54, 3.5)) + pattern(6, -9, 200, window=bump(74, 3.5))
+    drift = sw.combine([observed(values, rng, 1) for _ in range(4)]).drift
+    assert (drift.caveat, drift.direction) == (
+        "opposite senses",
+        None,
+    ) and "earlier in the leading" in drift.note
+
+
+def test_what_cannot_be_combined_is_refused(faint):
+    with pytest.raises(ValueError, match="no observations"):
+        sw.combine([])
+    with pytest.raises(sw.DataError, match="not one pulsar"):
+        sw.combine([faint[0].assign_attrs(period=1.0), faint[1].assign_attrs(period=1.3)])
+    with pytest.raises(sw.DataError, match="No pulsar can be seen in any"):
+        sw.combine([synthetic.white_noise(np.random.default_rng(1))])
+
+
+def test_files_survey_rows_and_the_command_agree(tmp_path, capsys):
+    rng = np.random.default_rng(4)
+    paths = [str(tmp_path / f"day_{day}.npy") for day in range(3)]
+    for path in paths:
+        np.save(path, observed(pattern(pulses=200), rng, 2).values)
+    options = {"bin_width": 0.5}
+    expected = sw.combine(tmp_path, **options).drift
+    assert expected.p3 == pytest.approx(7.3, abs=0.05)
+    rows = [
+        {"path": path, "options": json.dumps(options), **measurements(analyse_file(path, options))}
+        for path in paths
+    ]
+    table = as_table([*rows, {"path": "gone.npy", "error": "No such file"}])
+    assert sw.combine(table).drift.p3 == expected.p3
+    with pytest.raises(ValueError, match="several sources"):
+        sw.combine(table.assign(source=["A", "B", "A", "A"]))
+    assert main(["combine", *paths, "--bin-width", "0.5", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["p2"] == expected.p2
+    with pytest.raises(SystemExit):
+        main(["combine", str(tmp_path), "--csv", paths[0]])
+
+
+@pytest.mark.parametrize(("p2", "p3", "asymmetry"), [(5, 7.3, 1), (5, -7.3, -1), (np.inf, 7.3, 0)])
+def test_a_row_has_the_figures_that_surveys_publish(p2, p3, asymmetry):
+    row = measurements(sw.analyse(observed(pattern(p2, p3), np.random.default_rng(5), 0.3)))
+    truths = {
+        "asymmetry": asymmetry,
+        "mean_modulation_index": 0.8 / 2**0.5,
+        "least_modulation_index": 0.8 / 2**0.5,
+    }
+    for name, truth in (truths | ({"drift_rate": -p2 / p3} if asymmetry else {})).items():
+        assert abs(row[name] - truth) < 3.5 * row[f"{name}_err"] < 0.15, name
+    assert asymmetry or np.isnan(row["drift_rate"])
