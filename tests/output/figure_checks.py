@@ -25,6 +25,7 @@ class TextRecorder(RendererAgg):
 def faults(figure):
     """Text that is too small, cut off by the edge of the page, or printed over other text."""
     figure.draw_without_rendering()  # which makes the ticks
+    figure.set_layout_engine("none")
     texts = {str(number): text for number, text in enumerate(figure.findobj(Text))}
     for number, text in texts.items():
         text.set_gid(number)

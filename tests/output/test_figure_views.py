@@ -96,6 +96,12 @@ def test_the_survey_figure_has_each_component_and_the_interpulse(opposed, tmp_pa
     assert narrow.get_figheight() < 9
 
 
+def test_an_interpulse_that_comes_first_does_not_take_the_number_of_a_component(opposed):
+    result = sw.analyse(opposed.raw.copy(data=np.roll(opposed.raw.values, 90)))
+    assert result.components[0].label == "interpulse"
+    assert brightest(plot(result, "twodfs", component=1).axes[0]) == pytest.approx((30, 1 / 8), rel=0.2)
+
+
 def test_a_zoom_and_a_colour_scale_are_obeyed(opposed, tmp_path):
     view = {"longitude": (1.2, 1.6) * u.rad, "pulses": (20, 49), "nu_t": (0.1, 0.2), "nu_l": (10, 70)}
     colours = {"intensity_range": (0, 2), "power_scale": "root", "power_saturation": 25, "colours": "magma"}
@@ -195,7 +201,6 @@ def test_in_one_grey_column_every_figure_is_legible_and_has_no_colour(switching,
     figure = plot(switching, kind, columns=1, greyscale=True, letters=True)
     assert figure.get_figwidth() == 3.3
     assert faults(figure) == []
-    figure.set_layout_engine("none")
     figure.savefig(tmp_path / "grey.png", dpi=60)
     assert np.ptp(np.asarray(Image.open(tmp_path / "grey.png"))[..., :3], axis=2).max() <= 1
 

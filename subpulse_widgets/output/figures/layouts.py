@@ -147,9 +147,8 @@ def layout_of(kind: str, columns: int, subject: Subject) -> Layout:
 def _survey(columns: int, subject: Subject) -> Layout:
     """The LRFS under the profile, then a 2DFS for each component. An interpulse has an LRFS of its own."""
     chosen = subject.options.get("component")
-    parts = list(enumerate(subject.whole.components, 1))
     cells = [("profile_and_index", "lrfs", "lrfs_along")]
-    for number, part in sorted(parts, key=lambda pair: pair[1].label == "interpulse"):
+    for number, part in enumerate(subject.parts, 1):
         if part.label == "interpulse" and not isinstance(chosen, int):
             cells.append((f"profile_and_index:{number}", f"lrfs:{number}", f"lrfs_along:{number}"))
         if chosen in (None, "all", number):

@@ -42,12 +42,10 @@ def modulation_index(panel: Panel, subject: Subject) -> None:
 def profile_and_index(panel: Panel, subject: Subject) -> None:
     spectra, _ = _draw_profile(panel, subject)
     panel.axes.set(ylabel="Profile, $m$", ylim=(None, max(1.08, _draw_index(panel, spectra))))
-    whole = subject.whole
-    parts = [(number, part) for number, part in enumerate(whole.components, 1) if part.label != "interpulse"]
-    if subject.result is whole and len(parts) > 1:
-        for _, part in parts:
-            panel.rule("x", part.window_from)
-        panel.rule("x", parts[-1][1].window_to)
+    parts = [part for part in subject.parts if part.label != "interpulse"]
+    if subject.result is subject.whole and len(parts) > 1:
+        for edge in (*(part.window_from for part in parts), parts[-1].window_to):
+            panel.rule("x", edge)
     panel.legend(handlelength=1.0)
 
 

@@ -27,14 +27,19 @@ class Subject:
         self.whole = self.result = whole
         self.options = options
         if isinstance(number := options.get("component"), int):
-            if number > (count := len(whole.components)):
+            if number > (count := len(self.parts)):
                 raise ValueError(f"There is no component {number}: this profile has {count}.")
-            self.result = _of_part(whole, whole.components[number - 1])
+            self.result = _of_part(whole, self.parts[number - 1])
+
+    @property
+    def parts(self) -> list[Drift]:
+        """The components in the order of their numbers, and then any interpulses."""
+        return sorted(self.whole.components, key=lambda part: part.label == "interpulse")
 
     def of_component(self, number: int) -> "Subject":
         """The same figure's subject for one of its components."""
         options = self.options.copy()
-        if self.whole.components[number - 1].label == "interpulse" and options.get("component") != number:
+        if self.parts[number - 1].label == "interpulse" and options.get("component") != number:
             options.pop("longitude", None)  # that range is the main pulse's
         return Subject(self.whole, options | FigureOptions(component=number))
 
