@@ -120,6 +120,17 @@ def circulation(
     The amplitude is measured pulse by pulse, so no filter hides or shapes a sideband. Pulses count by their
     weights, and nulls not at all. A P4 is claimed if its false-alarm probability is below `threshold`.
     Any periodic change of the drifting emission's brightness gives the same signal as a circulation.
+
+    Parameters
+    ----------
+    stack
+        A pulse stack, prepared or not.
+    p2, p3
+        The drift, in degrees and signed rotation periods.
+    threshold
+        The highest false-alarm probability that counts as a detection.
+    on_pulse
+        The window, (from, to) in degrees. By default it is the stack's own, or is found from the profile.
     """
     if not 1e-100 < finite_number("threshold", threshold) < 1:
         raise ValueError(f"threshold is a probability between 0 and 1, not {threshold:g}.")

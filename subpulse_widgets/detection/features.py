@@ -151,7 +151,7 @@ class WindowSearch:
             drift = self._nothing(sample / plane.samples, plane.nu_l[column], chance)
         else:
             band = self._band(column, sample, int(cell["span"]))
-            drift = self._measure(band, chance, self._direction_chance(band))
+            drift = self._measure(band, chance, self._direction_chance(band), None if snap else nu_t)
         if drift.kind == "interference":
             drift = replace(self._nothing(drift.nu_t, drift.nu_l, 1.0), note=drift.describe())
         if snap:
@@ -243,8 +243,13 @@ class WindowSearch:
             1.0, (DIRECTION_TRIALS if band.core > 1 else _LINE_TRIALS) * symmetry_chance(self.plane, band)
         )
 
-    def _measure(self, band: Band, false_alarm: float, direction_chance: float) -> Drift:
-        nu_t, nu_t_err = measure_rate(self.plane, band, partial(self.search.levels, taken=()))
+    def _measure(
+        self, band: Band, false_alarm: float, direction_chance: float, given: float | None = None
+    ) -> Drift:
+        """The feature in a band. A nu_t that is `given` is not measured."""
+        nu_t, nu_t_err = (
+            (given, 0.0) if given else measure_rate(self.plane, band, partial(self.search.levels, taken=()))
+        )
         nu_l, nu_l_err, fringed = (
             (0.0, 1.0, False)
             if self.plane.unresolved

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 from ..core.numerics import climb, parabola_peak
 from .baseline import without_baseline
@@ -21,6 +22,10 @@ _LEAST_GAIN = 30.0  # in power over the noise; the best of all trial creeps gain
 _SEPARATE_PEAK = (
     1.5  # a steady pulse this far above the dip between it and something that moves is the pulsar
 )
+_SMEARED = (
+    0.05  # of its power, the most that a pulse leaves in the profile once it has crept over a whole row
+)
+_WIDEST_PULSE = 0.42  # of the row, at half height; hum that has been lined up fills a half
 _SIGMAS = 5.0
 _LEAST_CREEP = 0.005  # of the window; any less changes nothing that is measured
 _STAIRS = 2.5  # two jumps fit even a noisy line somewhat better than the line does, but not by this factor
@@ -54,9 +59,11 @@ def measure_creep(
     rate = _best_alignment(parts, profiles.noise, reach) * bins / pulses
     if rate:
         aligned = shifted(parts, -rate * times).sum(axis=0)
+        smooth = uniform_filter1d(aligned, 1 + bins // 64, mode="wrap")
+        if np.mean(smooth > (smooth.max() + smooth.min()) / 2) > _WIDEST_PULSE:
+            return Creep()
         emission = find_emission(profiles._replace(mean=aligned), bin_width, whole_turn=True)
-    # Hum that has been lined up fills the row.
-    if not emission.main.any() or (rate and emission.anywhere.mean() > 0.6):
+    if not emission.main.any():
         return Creep()
     turn = int(np.argmax(emission.main & ~np.roll(emission.main, 1)))
     window = (turn + np.arange(emission.main.sum())) % bins
@@ -119,7 +126,7 @@ def _best_alignment(parts: NDArray[np.float64], noise_profiles: NDArray[np.float
     score = (np.cumsum(along, axis=1) - 2 * harmonics).max(axis=1)
     still, best = trials.size // 2, int(score.argmax())
     dip = score[min(still, best) : max(still, best) + 1].min()
-    steady_pulse = score[still] > max(_LEAST_GAIN, _SEPARATE_PEAK * dip)
+    steady_pulse = score[still] > max(_LEAST_GAIN, _SEPARATE_PEAK * dip, _SMEARED * score[best])
     return 0.0 if steady_pulse or score[best] < score[still] + _LEAST_GAIN else float(trials[best])
 
 

@@ -128,6 +128,14 @@ def test_a_series_folded_200_degrees_wrong_gives_the_true_drift(rng):
     assert result.stack.better_period == pytest.approx(1, abs=1e-5)
 
 
+def test_a_pulse_that_fills_its_row_may_creep_too():
+    stack = sw.simulate(sw.Carousel(pulses=300), noise=0.3, seed=1)
+    moved = stack.copy(
+        data=[np.roll(row, round(0.6 * (pulse - 150))) for pulse, row in enumerate(stack.values)]
+    )
+    assert sw.analyse(moved).drift.p3 == pytest.approx(11, abs=0.02)
+
+
 def test_a_long_observation_may_creep_by_several_turns(rng):
     turns = np.arange(9000 * 64) / 64 * (1 + 2.6 / 9000)
     longitude = 360 * ((turns + 0.5) % 1 - 0.5)
