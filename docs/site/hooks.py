@@ -25,6 +25,7 @@ RESULTS = [
     "carousel.fit.GeometryFit",
     "classroom.exercises.Exercise",
     "tracking.habits.ModeStatistics",
+    "tracking.markings.Markings",
     "widgets.explorer.Explorer",
 ]
 OUTWARD_LINK = re.compile(r"\[(?P<text>[^][]+)\]\(\.\./(?P<path>[^)]+)\)")
