@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .output.export import CsvKind
-    from .output.figures import FigureKind
+    from .output.figures import FigureKind, FigureOptions
 
 Source = xr.DataArray | ArrayLike | PathName | Iterable[PathName]
 
@@ -40,14 +40,26 @@ class Analysis(Stages):
         """The drift, the features and the components, one a row."""
         return report.as_table(self)
 
-    def plot(self, kind: "FigureKind" = "summary", path: str | PathLike[str] | None = None) -> "Figure":
-        """A figure for publication: "summary", "envelopes", "fold", "sliding" or "energies".
+    def plot(
+        self,
+        kind: "FigureKind" = "summary",
+        path: str | PathLike[str] | None = None,
+        **options: "Unpack[FigureOptions]",
+    ) -> "Figure":
+        """Draw a figure for publication, or one of its panels.
 
-        With a `path` ending in .pdf, .svg or .png it is also saved.
+        Parameters
+        ----------
+        kind : "summary", "survey", "stack", "spectrum", "envelopes", "fold", "sliding", "energies",
+            "modes", "geometry", "polar_map" or "resolved"; or the name of one panel, such as "lrfs".
+        path : a file ending in .pdf, .svg or .png, in which the figure is also saved.
+        **options : what to show (`longitude` in degrees, `pulses`, `component`, `mode`, ...), how it looks
+            (`columns`, `letters`, `title`, `colours`, `greyscale`, ...), `ax` for a panel in your own axes,
+            and `csv` for a file of the numbers drawn. The manual's page on figures lists them all.
         """
         from .output.figures import plot
 
-        return plot(self, kind, path)
+        return plot(self, kind, path, **options)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the stack, settings and results to one netCDF file, which `open_analysis` reads."""
@@ -72,8 +84,14 @@ class Analysis(Stages):
 def analyse(source: Source, on_pulse: tuple[float, float] | None = None, **options: Any) -> Analysis:
     """Prepare a stack, find its drift and extract the envelopes.
 
-    `source` is a stack, a 2-D array, or whatever `load` takes. `on_pulse` is (from, to) in degrees.
-    Further keywords are the fields of `Settings`, all optional, and for a file those of `load`.
+    Parameters
+    ----------
+    source
+        A stack, a 2-D array with one row a pulse, or whatever `load` takes.
+    on_pulse
+        The window, (from, to) in degrees. By default it is found from the mean profile.
+    **options
+        Any fields of `Settings`, and for a file the options of `load`.
     """
     analysis = loaded(source, on_pulse=on_pulse, **options)
     _ = analysis.envelopes  # so that bad input fails here
@@ -84,6 +102,11 @@ def open_analysis(path: str | PathLike[str]) -> Analysis:
     """Open a file written by `Analysis.save`.
 
     The drift, features, components, envelopes and modes are the stored ones, not computed again.
+
+    Parameters
+    ----------
+    path
+        The netCDF file.
     """
     from .output.storage import open_saved
 

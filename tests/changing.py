@@ -119,5 +119,31 @@ def slow_and_fast(rng, noise=0.3, pulses=1000):
     return observed(clean * (labels != "null")[:, None], rng, noise), labels
 
 
+def curved_bands(rng, model, noise=0.4, stretches=5):
+    """Stretches of 120 pulses between nulls, and the parameters that the bands of each have."""
+    time, p2 = np.arange(120), 19.0
+    moved, truth = {
+        "linear": (-1.5 * time, {}),
+        "quadratic": (-1.5 * time + 0.002 * time**2, {"rate_change": 0.004}),
+        "exponential": (-0.9 * time + 18 * np.expm1(-time / 30), {"final_rate": -0.9, "relaxation_time": 30}),
+    }[model]
+    parts = [(waves(rng.random() - moved / p2, p2), np.zeros((20, 256))) for _ in range(stretches)]
+    clean = np.vstack([rows for part in parts for rows in part])
+    return observed(clean, rng, noise), {"p2": p2, "start_rate": -1.5, **truth}
+
+
+def agreement_with_authors(result, marked):
+    """How the modes and sub-pulses compare with those marked in a `drift_analysis` file."""
+    theirs, same = marked.modes, marked.modes == result.modes["mode"]
+    pairs = marked.subpulses.reset_index().merge(result.subpulses, on="pulse")
+    found = pairs["index"][(pairs["longitude_x"] - pairs["longitude_y"]).abs() <= 2]
+    return {
+        "labelled pulses": float(same[theirs != ""].mean()),
+        "fast pulses": float(same[theirs == "B"].mean()),
+        "picks found": found.nunique() / len(marked.subpulses),
+        "picks in nulls": float((theirs.sel(pulse=result.subpulses["pulse"].values) == "null").mean()),
+    }
+
+
 ONE_MODE = (steady_drifter, wandering_drifter, scintillating_drifter, recovering_carousel)
 NO_DRIFT = (flickerer, random_walker, lingering_subpulses)

@@ -105,6 +105,7 @@ def _survey(command: argparse.Namespace, options: dict[str, Any]) -> int:
         output=command.output,
         save=command.save,
         figures=command.figures,
+        modes=command.modes,
         workers=command.workers,
         **{"progress": sys.stderr.isatty()} | options,
     )
@@ -114,7 +115,8 @@ def _survey(command: argparse.Namespace, options: dict[str, Any]) -> int:
     shown = readable(table)
     lines = [shown.drop(columns="Remarks").to_string(index=False), ""]
     lines += [f"{path}: {notes}" for path, notes in zip(table["path"], table["notes"], strict=True) if notes]
-    lines.append(f"Analysed {len(table) - len(failed)} of {len(table)} files.")
+    files = int(table["mode"].isna().sum()) if command.modes else len(table)
+    lines.append(f"Analysed {files - len(failed)} of {files} files.")
     _report(command, "\n".join(lines), table.to_dict("records"), table)
     return FAILURE if len(failed) else SUCCESS
 
@@ -269,6 +271,7 @@ def _parser() -> argparse.ArgumentParser:
     many.add_argument("--output", metavar="FOLDER", help="record finished files here, and resume from them")
     many.add_argument("--save", action="store_true", help="save each analysis in the output folder")
     many.add_argument("--figures", action="store_true", help="draw each summary figure there")
+    many.add_argument("--modes", action="store_true", help="add a row for each mode of each file")
     many.add_argument("--workers", type=_count, metavar="N", help="processes (default: one a core)")
     many.set_defaults(run=_survey, check=_check_survey, parser=many)
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from ..core.atomic import replacing
 from .fingerprints import fingerprint
-from .rows import Row, analyse_file, measurements
+from .rows import Row, analyse_file, measurements, mode_rows
 
 # The folder and ending of each file that a job leaves in the output folder.
 PRODUCTS = {"record": ("rows", ".json"), "analysis": ("analyses", ".nc"), "figure": ("figures", ".png")}
@@ -28,6 +28,7 @@ class Job:
     options: str
     output: str | None = None
     extras: tuple[str, ...] = ()  # "analysis", "figure" or both
+    modes: bool = False
 
     def run(self) -> Row:
         """The file's row. The worker records it, so that finished work outlives the session."""
@@ -38,6 +39,8 @@ class Job:
         try:
             result = analyse_file(self.path, json.loads(self.options) | {"progress": False})
             row = measurements(result)
+            if self.modes:
+                row["modes"] = mode_rows(result)
             if "analysis" in self.extras:
                 result.save(self._product("analysis"))
             if "figure" in self.extras:
@@ -56,6 +59,8 @@ class Job:
         if record is None or record["fingerprint"] != fingerprint(self.path, self.options):
             return None
         row, made = record["row"], record["extras"]
+        if self.modes and not {"error", "modes"} & row.keys():
+            return None
         complete = "error" in row or all(x in made and self._product(x).is_file() for x in self.extras)
         return self._with_extras(row) if complete else None
 

@@ -31,6 +31,7 @@ _DRIFT_FIELDS = dataclasses.fields(Drift)
 _INDICES = tuple(f"{which}_modulation_index{end}" for which in ("mean", "least") for end in ("", "_err"))
 _PUBLISHED = ("drift_rate", "drift_rate_err", "asymmetry", "asymmetry_err", *_INDICES)
 _COUNTS = ("pulses", "flagged", "features")
+_OF_MODES = {"mode": "object", "share": "float64", "stretches": "Int64", "mean_length": "float64"}
 _COLUMNS = (
     "path",
     "source",
@@ -107,12 +108,29 @@ def measurements(result: Analysis) -> Row:
     }
 
 
-def as_table(rows: Sequence[Row]) -> pd.DataFrame:
+def mode_rows(result: Analysis) -> list[Row]:
+    """What `Analysis.mode_table` says of each mode, in the columns of a survey."""
+    rows = result.mode_table().reset_index().to_dict("records")
+    for row in rows:
+        drifts = math.isfinite(row["p3"])
+        row["kind"] = "drift" if drifts else "none"
+        row["direction"] = ("earlier" if row["p3"] > 0 else "later") if drifts else None
+    return rows
+
+
+def with_mode_rows(row: Row) -> list[Row]:
+    """A file's row, and after it one for each of its modes."""
+    shared = {name: row.get(name) for name in ("path", "source", "analysis", "absolute_path", "options")}
+    return [row, *(shared | mode for mode in row.get("modes", ()))]
+
+
+def as_table(rows: Sequence[Row], modes: bool = False) -> pd.DataFrame:
     """The same columns and types whatever the rows hold. Absent text is None, an absent number NaN."""
     types = {field.name: "float64" for field in _DRIFT_FIELDS if "float" in str(field.type)}
-    types |= dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(_PUBLISHED, "float64")
+    types |= dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(_PUBLISHED, "float64") | _OF_MODES
+    columns = (*_COLUMNS, *_OF_MODES) if modes else _COLUMNS
     return pd.DataFrame(
-        {name: pd.Series([row.get(name) for row in rows], dtype=types.get(name, object)) for name in _COLUMNS}
+        {name: pd.Series([row.get(name) for row in rows], dtype=types.get(name, object)) for name in columns}
     )
 
 
@@ -133,6 +151,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "File": [os.sep.join(path) for path in paths],
         "Source": text["source"],
+        **({"Mode": text["mode"]} if "mode" in table else {}),
         "Result": text["kind"].where(text["error"] == "", "error"),
         "P3 (periods)": measured("p3"),
         "P2 (deg)": measured("p2"),

@@ -15,7 +15,7 @@ from ..core.inputs import PathName
 from ..output.export import refuse_table_over, write_csv
 from .jobs import PRODUCTS, Job, adopt_moved
 from .listing import Paths, files_and_options
-from .rows import Row, as_table
+from .rows import Row, as_table, with_mode_rows
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,6 +31,7 @@ def survey(
     output: PathName | None = None,
     save: bool = False,
     figures: bool = False,
+    modes: bool = False,
     workers: int | None = None,
     progress: bool = True,
     **options: Any,
@@ -39,7 +40,8 @@ def survey(
 
     `paths` are files, folders or patterns, or a dict from each to options of its own. `options`
     are those of `load` and `analyse`, for all files. A file that cannot be analysed gets an
-    `error` in its row, and the others go on.
+    `error` in its row, and the others go on. With `modes`, each file's row is followed by one for
+    each of its modes, which the column `mode` names.
 
     `client` is any dask `Client` whose workers see the same files. Without one a local cluster
     runs `workers` processes, by default one a core.
@@ -66,7 +68,7 @@ def survey(
             raise ValueError("workers sizes the local cluster, so it cannot be given with a client.")
     folder = None if output is None else os.path.abspath(os.path.expanduser(output))
     listed = [
-        (path, Job(os.path.abspath(path), file_options, folder, extras))
+        (path, Job(os.path.abspath(path), file_options, folder, extras, modes))
         for path, file_options in files_and_options(paths, options, folder)
     ]
     if folder is not None:
@@ -89,12 +91,10 @@ def survey(
             with local_client(workers, len(pending)) if client is None else nullcontext(client) as active:
                 run_jobs(active, pending, finish)
 
-    table = as_table(
-        [
-            rows[job] | {"path": path, "absolute_path": job.path, "options": job.options}
-            for path, job in listed
-        ]
-    )
+    placed = [
+        rows[job] | {"path": path, "absolute_path": job.path, "options": job.options} for path, job in listed
+    ]
+    table = as_table([row for own in placed for row in with_mode_rows(own)] if modes else placed, modes)
     if folder is not None:
         write_csv(table, Path(folder, TABLE_NAME))
     return table

@@ -45,22 +45,38 @@ Stretch = tuple[int, int, float | None] | tuple[int, int, float | None, int]
 class Carousel:
     """A pulsar to simulate, and how it is observed. The defaults make a steady drifter with no noise.
 
-    alpha, beta: the angles from the spin axis to the magnetic axis, and on to the sight line (degrees).
-    sparks: their number, N.
-    p3: the true time for the carousel to turn by one spark (rotation periods). Positive drifts earlier;
-        below 2 in size it is seen aliased.
-    spark_width: the standard deviation of a spark, as a share of the spacing of the sparks.
-    window_width: the standard deviation of the pulse window (degrees).
-    fiducial: the longitude of the window's centre and of the closest approach to the pole (degrees).
-    nulls: (first pulse, length) of each null. Emission and drift stop.
-    recovery: the time constant with which the drift speeds up after a null (pulses).
-    variation: c, from 0 to 1. Brightness goes round the ring as 1 + c sin(azimuth).
-    jitter: the largest departure of the drift rate, as a share of it.
-    jitter_time: the jitter's spectrum falls by e at 1 / jitter_time (pulses).
-    noise: the standard deviation of white noise. The brightest sub-pulses reach 1.
-    pulses, bins, bins_per_turn: the stack holds the `bins` around longitude 0 out of `bins_per_turn`.
-    modes: (first pulse, length, p3) of each stretch that drifts at another rate. A fourth entry gives it
-        another number of sparks, and so another P2. With a p3 of None the sparks blur into steady emission.
+    Parameters
+    ----------
+    alpha, beta
+        The angles from the spin axis to the magnetic axis, and on to the sight line (degrees).
+    sparks
+        Their number, N.
+    p3
+        The true time for the carousel to turn by one spark (rotation periods). Positive drifts earlier; below
+        2 in size it is seen aliased.
+    spark_width
+        The standard deviation of a spark, as a share of the spacing of the sparks.
+    window_width
+        The standard deviation of the pulse window (degrees).
+    fiducial
+        The longitude of the window's centre and of the closest approach to the pole (degrees).
+    nulls
+        (first pulse, length) of each null. Emission and drift stop.
+    recovery
+        The time constant with which the drift speeds up after a null (pulses).
+    variation
+        c, from 0 to 1. Brightness goes round the ring as 1 + c sin(azimuth).
+    jitter
+        The largest departure of the drift rate, as a share of it.
+    jitter_time
+        The jitter's spectrum falls by e at 1 / jitter_time (pulses).
+    noise
+        The standard deviation of white noise. The brightest sub-pulses reach 1.
+    pulses, bins, bins_per_turn
+        The stack holds the `bins` around longitude 0 out of `bins_per_turn`.
+    modes
+        (first pulse, length, p3) of each stretch that drifts at another rate. A fourth entry gives it another
+        number of sparks, and so another P2. With a p3 of None the sparks blur into steady emission.
     """
 
     alpha: float = 13.5
@@ -181,9 +197,18 @@ def simulate(
 ) -> xr.DataArray:
     """Simulate a float32 pulse stack from a `Carousel` or the name of a preset.
 
-    `noise` and any further keywords replace the model's own values. A seed fixes the noise and the jitter;
-    with the same seed, stacks that differ only in `noise` hold the same pulsar. The model and the seed travel
-    in the attribute "simulation", from which `true_envelopes` works.
+    The model and the seed travel in the attribute "simulation", from which `true_envelopes` works.
+
+    Parameters
+    ----------
+    model
+        A `Carousel`, or the name of a preset: "B0809+74" or "B0943+10".
+    noise
+        The standard deviation of the noise, in place of the model's. The brightest sub-pulses reach 1.
+    seed
+        Fixes the noise and the jitter. With one seed, stacks that differ only in `noise` hold one pulsar.
+    **changes
+        Any other fields of `Carousel`, in place of the model's.
     """
     source = "Simulated carousel"
     if not isinstance(model, Carousel):
@@ -227,6 +252,13 @@ def true_envelopes(
     attributes `p2` and `p3` report it. The Dataset also holds the noiseless `profile`, and against pulse
     `null`, the true, unaliased `drift_rate` (P1/P3) and the `mode_p3` that the model sets, which is NaN in
     steady emission. The envelopes leave out pulses with no sparks, or another number than the model's own.
+
+    Parameters
+    ----------
+    stack
+        A stack from `simulate`, or any part of one.
+    p2, p3
+        The nominal drift, in degrees and signed rotation periods.
     """
     model, seed = simulation_of(stack)
     pulse, longitude = stack["pulse"].values, stack["longitude"].values

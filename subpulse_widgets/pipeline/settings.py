@@ -23,28 +23,51 @@ from ..tracking.subpulses import Pick
 class Settings:
     """The choices behind an analysis. None means automatic, or not set.
 
-    on_pulse: (from, to) in degrees; it may pass through 360.
-    pulse_range: the first and last pulse numbers to use, or several pairs.
-    baseline: "auto" removes each pulse's off-pulse level, with any tilt or bend; "none" leaves it.
-    interference: whether to weigh pulses by their noise, and to flag spoilt and blank ones.
-    flag, unflag: pulses to leave out, and to keep whatever they look like: numbers, or a mask.
-    correct_period: whether to remove a creep of the pulse along the rows.
-    threshold: the highest false-alarm probability that counts as a detection.
-    p2, p3: a chosen peak, in degrees and signed periods, instead of the strongest.
-    snap: whether the chosen peak moves to the nearest maximum.
-    filter, width: "band" or "notch", and half its full extent in cycles per period.
-    block_length, sliding_length: pulses in each block of the averaged and the sliding spectra.
-    fold_bins: rows of the P3 fold.
-    alpha, beta, fiducial: the carousel's geometry, in degrees.
-    sparks, alias, p4: its number of sparks, alias order and circulation time in periods.
-    mode: a mode, such as "B", whose pulses alone are analysed.
-    mode_count: the number of drifting modes.
-    relabel: (first pulse, last pulse, mode) for each correction of the modes; later ones win.
-    find_subpulses: whether sub-pulses are picked automatically.
-    subpulse_threshold, smoothing: the least height of a pick in sigmas, once the pulse has been smoothed
-        by a Gaussian with this standard deviation in degrees.
-    add_subpulses, remove_subpulses: (pulse, longitude) for each; an added one may also name its band.
-    band_model: "linear", "quadratic", "exponential", or the "best" of them for each stretch.
+    Parameters
+    ----------
+    on_pulse
+        (from, to) in degrees; it may pass through 360.
+    pulse_range
+        The first and last pulse numbers to use, or several pairs.
+    baseline
+        "auto" removes each pulse's off-pulse level, with any tilt or bend; "none" leaves it.
+    interference
+        Whether to weigh pulses by their noise, and to flag spoilt and blank ones.
+    flag, unflag
+        Pulses to leave out, and to keep whatever they look like: numbers, or a mask.
+    correct_period
+        Whether to remove a creep of the pulse along the rows.
+    threshold
+        The highest false-alarm probability that counts as a detection.
+    p2, p3
+        A chosen peak, in degrees and signed periods, instead of the strongest.
+    snap
+        Whether the chosen peak moves to the nearest maximum.
+    filter, width
+        "band" or "notch", and half its full extent in cycles per period.
+    block_length, sliding_length
+        Pulses in each block of the averaged and the sliding spectra.
+    fold_bins
+        Rows of the P3 fold.
+    alpha, beta, fiducial
+        The carousel's geometry, in degrees.
+    sparks, alias, p4
+        Its number of sparks, alias order and circulation time in periods.
+    mode
+        A mode, such as "B", whose pulses alone are analysed.
+    mode_count
+        The number of drifting modes.
+    relabel
+        (first pulse, last pulse, mode) for each correction of the modes; later ones win.
+    find_subpulses
+        Whether sub-pulses are picked automatically.
+    subpulse_threshold, smoothing
+        The least height of a pick in sigmas, once the pulse has been smoothed by a Gaussian with this
+        standard deviation in degrees.
+    add_subpulses, remove_subpulses
+        (pulse, longitude) for each; an added one may also name its band.
+    band_model
+        "linear", "quadratic", "exponential", or the "best" of them for each stretch.
     """
 
     on_pulse: tuple[float, float] | None = None

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import gaussian_filter1d
 
 from .modes import Modes
 from .names import LETTERS, stretches_of
@@ -20,6 +21,7 @@ _PARAMETERS = {"linear": 3, "quadratic": 4, "exponential": 5}
 _SPARE_PULSES = 3  # beyond the number of parameters, to measure the scatter from
 _RELAXATIONS = np.geomspace(0.03, 3, 25)  # as shares of the stretch
 _OWN_SCATTER_SNR = 10.0  # above this, a sub-pulse's own wandering outweighs the noise
+_WINGS = 0.25  # of the peak of the profile
 _OUTLIER = 4.0  # sigmas
 _MEASURED = (
     *("p2", "p3", "drift_rate", "start_rate", "end_rate"),
@@ -46,7 +48,9 @@ def fit_bands(subpulses: pd.DataFrame, modes: Modes, model: BandModel) -> tuple[
     numbers, pulse = modes.by_pulse["pulse"].values, subpulses["pulse"].to_numpy()
     band, longitude = subpulses["band"].to_numpy(float, na_value=np.nan), subpulses["longitude"].to_numpy()
     snr = np.maximum(np.nan_to_num(subpulses["snr"].to_numpy()), 1)
-    weights = 1 / (snr**-2 + _OWN_SCATTER_SNR**-2)
+    window = modes.by_mode["longitude"].values
+    smooth = gaussian_filter1d(modes.by_mode["profile"].values, window.size / 40, axis=1)
+    profiles = dict(zip(modes.by_mode["mode"].values, smooth, strict=True))
     residuals, rows = np.full(pulse.size, np.nan), []
     for name, span in stretches_of(modes.by_pulse["mode"].values):
         if name not in LETTERS:
@@ -57,7 +61,8 @@ def fit_bands(subpulses: pd.DataFrame, modes: Modes, model: BandModel) -> tuple[
         row = {"mode": name, "first": first, "last": last, "subpulses": mine.size, "model": ""}
         if mine.size and np.ptp(band[mine]):
             lowest = band[mine].min()
-            points = _Points(pulse[mine] - first, band[mine] - lowest, longitude[mine], weights[mine])
+            points = _Points(pulse[mine] - first, band[mine] - lowest, longitude[mine], np.ones(mine.size))
+            points = _weighed(points, snr[mine], window, profiles[name])
             if fitted := _fit_stretch(points, last - first, model):
                 row |= fitted | {"first_band": lowest, "last_band": band[mine].max()}
                 residuals[mine] = longitude[mine] - band_longitudes(row, band[mine], pulse[mine])
@@ -100,6 +105,19 @@ class _Points(NamedTuple):
     weight: NDArray[np.float64]
 
 
+def _weighed(points: _Points, snr: NDArray, window: NDArray, profile: NDArray) -> _Points:
+    """Weigh sub-pulses by the profile where their band is expected, and leave out those in its wings.
+
+    Their own heights would favour the ones that noise has moved towards the middle of the profile.
+    """
+    expected = points.longitude - _fit("quadratic", points, 0).residuals
+    level = np.interp(expected, window, profile)
+    level = np.maximum(level / (np.abs(level).max() or 1), _WINGS / 2)
+    weight = 1 / ((np.median(snr / level) * level) ** -2 + _OWN_SCATTER_SNR**-2)
+    inside = level > _WINGS
+    return _Points._make(part[inside] for part in points._replace(weight=weight))
+
+
 def _relaxed(time: NDArray | float, relaxation: NDArray | float) -> NDArray[np.float64]:
     return -relaxation * np.expm1(-time / relaxation)
 
@@ -108,7 +126,7 @@ def _fit_stretch(points: _Points, span: int, wanted: BandModel) -> dict[str, flo
     """Fit every model for which there are enough pulses; nothing if the wanted one is not among them."""
     pulses = np.unique(points.time).size
     models = [model for model, count in _PARAMETERS.items() if pulses >= count + _SPARE_PULSES]
-    if not models or wanted not in ("best", *models):
+    if not models or wanted not in ("best", *models) or not np.ptp(points.band):
         return {}
     misses = np.abs(_fit(models[-1], points, span).residuals) * np.sqrt(points.weight)
     ordinary = misses <= _OUTLIER * 1.4826 * np.median(misses)

@@ -15,10 +15,15 @@ from .emission import PHASES
 # The phase grid itself blurs each step by this many radians.
 LEAST_JITTER = np.pi / PHASES
 _OFFSETS = np.linspace(-2.4, 2.4, 9)  # a mode's lanes, in standard deviations of its rate
+SETTLED_LANES = _OFFSETS.size
+_RUNG_TOPS = np.array([0.25, 0.5, 0.7, 0.85, 0.95])  # of a recovery, as shares of the full rate
+_RUNGS = _RUNG_TOPS - np.diff(_RUNG_TOPS, prepend=0) / 2
+_RECOVERY_TIME = 10  # pulses; the chain allows for two or three times more or less
 _RATE_MEMORY = 60  # pulses, in which a mode's rate forgets itself
 # The chances, for each pulse, of a new mode, of a null, and of the end of a null. They say only that
 # stretches last tens of pulses; bright pulses overrule them.
 _SWITCH, _NULL_STARTS, _NULL_ENDS = 0.01, 0.008, 0.03
+_RARELY = 0.001
 _PHASE_KEPT = 0.5  # the chance that the phase survives such a change
 _BLOCK, _RUN_UP = 128, 48  # pulses
 
@@ -41,10 +46,22 @@ def drifting_lanes(rate: float, spread: float, jitter: float) -> Lanes:
     return Lanes(rate + spread * _OFFSETS, np.full(shares.size, jitter), shares / shares.sum(), moves)
 
 
+def with_recovery(lanes: Lanes) -> Lanes:
+    """The same lanes, and after them a ladder up which the drift may speed from rest when it starts."""
+    rate, steady, rungs = lanes.shares @ lanes.rates, lanes.rates.size, _RUNGS.size
+    climbs = 1 / (_RECOVERY_TIME * np.diff(-np.log1p(-np.append(0, _RUNG_TOPS))))
+    moves = np.pad(lanes.moves, (0, rungs))
+    moves[steady:, steady:] = np.diag(1 - climbs) + np.diag(climbs[:-1], -1)
+    moves[:steady, -1] = climbs[-1] * lanes.shares
+    jitters = np.hypot(lanes.jitters[0], 2 * np.pi * rate * np.diff(_RUNG_TOPS, prepend=0) / 12**0.5)
+    shares = np.append(lanes.shares, np.eye(rungs)[0]) / 2
+    return Lanes(np.append(lanes.rates, rate * _RUNGS), np.append(lanes.jitters, jitters), shares, moves)
+
+
 def still_lanes(*jitters: float) -> Lanes:
     """A phase that goes nowhere, but walks at random by one of these steps."""
     count = len(jitters)
-    moves = (1 - 1 / _RATE_MEMORY) * np.eye(count) + 1 / (_RATE_MEMORY * count)
+    moves = (1 - _RARELY) * np.eye(count) + _RARELY / count
     return Lanes(np.zeros(count), np.array(jitters), np.full(count, 1 / count), moves)
 
 
@@ -66,8 +83,8 @@ class Chain:
             stays[np.ix_(self.state == index, self.state == index)] = lanes.moves
         stays *= 1 - changes.sum(axis=0)
         # Every lane can also lose its phase, as where pulses were cut out of the observation.
-        self._keeping = ((1 - _SWITCH / 10) * stays + _PHASE_KEPT * changes).astype(np.float32)
-        self._losing = ((_SWITCH / 10 * stays + (1 - _PHASE_KEPT) * changes) / PHASES).astype(np.float32)
+        self._keeping = ((1 - _RARELY) * stays + _PHASE_KEPT * changes).astype(np.float32)
+        self._losing = ((_RARELY * stays + (1 - _PHASE_KEPT) * changes) / PHASES).astype(np.float32)
         self._advance = _advances(self.rates, jitters)
         self._start = (np.where(null, _NULL_STARTS / _NULL_ENDS, entry) / PHASES).astype(np.float32)
 

@@ -5,6 +5,7 @@ drawn anew for each pulse, and the scatter is the pulsar's own, with a covarianc
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ _WAVES = np.column_stack(
     ]
 )
 _LEVEL_RATIO = 1.7
+_CLEAR_OF_NOISE = 3.0
 _LEAST_SCATTER = 1e-3  # variance, where the pattern's power is 1
 _NOISY_NULLS = 0.02  # the share of nulls whose noise is twice what it should be
 
@@ -35,6 +37,11 @@ class Pattern:
 
     mean: NDArray[np.float64]
     scatter: NDArray[np.float64]
+
+    @cached_property
+    def waves(self) -> NDArray[np.complex128]:
+        """The pattern over (harmonic, shape); the first row is the profile."""
+        return np.fft.rfft(self.mean, axis=0)
 
     @classmethod
     def scaled(cls, mean: NDArray[np.float64], scatter: NDArray[np.float64]) -> Self:
@@ -51,12 +58,14 @@ class Levels(NamedTuple):
 
 
 def first_levels(pulses: Pulses) -> Levels:
-    """Levels from just above the noise to the brightest pulses."""
+    """Levels from just above the noise to the brightest pulses. A bright pulsar also gets zero."""
     usual = max(pulses.brightness, 0.3)
-    low = min(0.35 * usual, 3.0)
+    low = min(0.35 * usual, _CLEAR_OF_NOISE)
     high = max(np.sqrt(max(pulses.power.max(), 0)) / np.sqrt(_LEVEL_RATIO), 2 * usual)
     values = np.geomspace(low, high, 1 + round(np.log(high / low) / np.log(_LEVEL_RATIO)))
     shares = np.exp(-0.5 * np.log(values / usual) ** 2 / 0.6**2) + 0.01
+    if low == _CLEAR_OF_NOISE:  # then a null of a single pulse can be told from a weak pulse
+        values, shares = np.append(0, values), np.append(0.01, shares)
     return Levels(values.astype(np.float32), shares / shares.sum())
 
 
@@ -113,7 +122,9 @@ def sums_of(
     """`posterior` is the probability, over (phase, pulse), that the pulse shows this pattern."""
     share = chance.by_level * (posterior * pulses.usable / chance.total)
     level = levels.values[:, None]
-    precision = 1 / (pulses.noise**2 + level**2 * np.float32(np.trace(pattern.scatter) / len(pulses.values)))
+    precision = (level > 0) / (
+        pulses.noise**2 + level**2 * np.float32(np.trace(pattern.scatter) / len(pulses.values))
+    )
     at_level = share.sum(axis=1)
     squares = np.sum(at_level * precision, axis=0)
     second = (pulses.values * squares) @ pulses.values.T - squares @ pulses.noise**2 * np.eye(

@@ -7,16 +7,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..core.numerics import runs_of
 from ..core.progress import Progress
+from ..core.stack import bin_width_of
 from ..preparation.weights import pulse_weights
-from ..preparation.window import profile_components
+from ..preparation.window import NO_PROFILE, WIDE_ROW_DEG, is_unresolved, profile_components
 from .following import Track, follow
 from .model import Fit, Mode, Model, first_model
 from .names import LETTERS, NULL, STEADY, UNLABELLED, names_in
 from .reduction import Pulses, reduce_pulses
 from .scouting import Guess, guess_modes
 from .selection import FEWEST_IN_A_MODE, choose_model, gain_over_random_walk
-from .waves import measure_wave
+from .waves import is_confined, measure_wave
 
 Relabelling = Sequence[tuple[int, int, str]]
 
@@ -26,6 +28,8 @@ _SURE_SLOPE = 4.0  # sigmas; a periodic change with no slope across longitude is
 # Below this signal-to-noise ratio of a single pulse, even a deep drift would pass for steady emission.
 _LEAST_BRIGHTNESS = 1.5
 _LEAST_GAIN = 0.05  # log-likelihood a pulse: with less, a hundred pulses could be mislabelled
+_FADE_SIGMAS = 4.0
+_LOUDEST_IN_A_FADE = 2.0  # sigmas, so that a few stray pulses do not make a null a fade
 _CORRECTION_ROUNDS = 2
 
 
@@ -51,6 +55,10 @@ def find_modes(stack: xr.DataArray, count: int | None = None) -> Found:
     if (usable := np.count_nonzero(pulse_weights(stack))) < _FEWEST_PULSES:
         note = f"Modes cannot be told apart in {usable} pulses: that takes at least {_FEWEST_PULSES}."
         return Found(unlabelled, notes=(note,))
+    wide = stack.sizes["longitude"] * bin_width_of(stack) > WIDE_ROW_DEG
+    if wide and stack.attrs.get("window_origin") == NO_PROFILE:
+        note = "Modes cannot be told apart: no pulse profile stands out. Set on_pulse if you know it."
+        return Found(unlabelled, notes=(note,))
     progress = Progress(1, True, "Finding modes")
     try:
         return _find(stack, count, progress.report)
@@ -61,7 +69,8 @@ def find_modes(stack: xr.DataArray, count: int | None = None) -> Found:
 def _find(stack: xr.DataArray, count: int | None, report: Callable[[float], None]) -> Found:
     pulses = reduce_pulses(stack)
     report(0.05)
-    guesses = guess_modes(pulses) if count != 0 else []
+    # The sampling of a pulse about one sample wide draws bands of its own.
+    guesses = [] if count == 0 or is_unresolved(stack) else guess_modes(pulses)
     report(0.1)
     fit, gains = choose_model(pulses.take(_sample(pulses, guesses)), guesses, count)
     model = fit.model
@@ -75,6 +84,10 @@ def _find(stack: xr.DataArray, count: int | None, report: Callable[[float], None
         return Found(np.full(len(pulses), UNLABELLED, dtype="U6"), pulses=pulses, notes=(note,))
 
     track = follow(model, pulses, report=lambda share: report(0.3 + 0.7 * share))
+    if (fades := _fades(track, pulses)).any():
+        allowed = np.ones(track.probability.shape, bool)
+        allowed[-1] = ~fades
+        track = follow(model, pulses, allowed)
     drifts = [True] * len(model.modes) if count else _drifting(stack, model, track, pulses.usable)
     rates = [abs((mode.rate + 0.5) % 1 - 0.5) for mode in model.modes]
     slowest_first = [state for state in np.argsort(rates) if drifts[state]]
@@ -85,10 +98,22 @@ def _find(stack: xr.DataArray, count: int | None, report: Callable[[float], None
     labels = np.where(pulses.usable, np.array(names, dtype="U6")[by_name.argmax(axis=0)], UNLABELLED)
     notes = []
     if not all(drifts):
-        notes.append("Some of the steady emission is modulated periodically, with no measurable direction.")
+        notes.append("Some pulses labelled steady change periodically, but not as drifting sub-pulses do.")
     if count and (seen := len(set(names_in(labels)) & set(LETTERS))) < count:
         notes.append(f"mode_count is {count}, but the pulses fall into only {seen} drifting modes.")
     return Found(labels, tuple(states), track, model, pulses, tuple(gains), tuple(notes))
+
+
+def _fades(track: Track, pulses: Pulses) -> NDArray[np.bool_]:
+    """The pulses of each apparent null in which the pulsar, although faint, still shows in the sum."""
+    weights = pulses.usable / pulses.noise**2
+    profile = pulses.values @ (weights * (1 - track.probability[-1]))
+    energy = profile @ pulses.values / (np.linalg.norm(profile) or 1)
+    energy = np.minimum(energy, _LOUDEST_IN_A_FADE * pulses.noise)
+    fades = np.zeros(len(pulses), bool)
+    for run in runs_of(track.probability[-1] > 0.5):
+        fades[run] = energy[run] @ weights[run] > _FADE_SIGMAS * np.sqrt(weights[run].sum())
+    return fades
 
 
 def _sample(pulses: Pulses, guesses: list[Guess]) -> NDArray[np.intp]:
@@ -102,15 +127,17 @@ def _sample(pulses: Pulses, guesses: list[Guess]) -> NDArray[np.intp]:
 
 
 def _drifting(stack: xr.DataArray, model: Model, track: Track, usable: NDArray[np.bool_]) -> list[bool]:
-    """Whether each mode's wave travels across longitude. Modes that share a pattern are judged together."""
+    """Whether each mode's wave travels across the pulse. Modes that share a pattern are judged together."""
     likeliest, components = track.probability.argmax(axis=0), profile_components(stack)
     sure = {}
     for pattern in {mode.pattern for mode in model.modes}:
         states = [state for state, mode in enumerate(model.modes) if mode.pattern is pattern]
         rows = np.flatnonzero(np.isin(likeliest, states) & usable)
+        phase = track.phase[likeliest[rows], rows]
         sure[pattern] = (
             rows.size >= FEWEST_IN_A_MODE
-            and measure_wave(stack, rows, track.phase[likeliest[rows], rows], components).sigmas > _SURE_SLOPE
+            and (wave := measure_wave(stack, rows, phase, components)).sigmas > _SURE_SLOPE
+            and is_confined(stack, rows, phase, wave)
         )
     return [sure[mode.pattern] for mode in model.modes]
 

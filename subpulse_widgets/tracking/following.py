@@ -40,7 +40,7 @@ def follow(
         alone = [fit.likelihood(mode.pattern).total for mode in model.modes]
         drifting = (len(model.modes), len(fit.pulses))
         whole = Track(
-            fit.probability,
+            _with_brief_nulls(fit, True if allowed is None else allowed[-1, rows]),
             np.angle(turn @ fit.phases[: len(model.modes)]),
             np.reshape([fit.rates(state) for state in range(len(model.modes))], drifting),
             np.reshape([turn @ chance / chance.sum(axis=0) for chance in alone], drifting).astype(complex),
@@ -48,3 +48,15 @@ def follow(
         parts.append([part[:, first - rows.start :][:, :_CHUNK] for part in whole])
         report((first + _CHUNK) / len(pulses))
     return Track(*map(np.hstack, zip(*parts, strict=True)))
+
+
+def _with_brief_nulls(fit: Fit, allowed: NDArray[np.bool_] | bool) -> NDArray[np.float32]:
+    """The probability of each state, with pulses of no brightness counted as nulls."""
+    probability = fit.probability.copy()
+    if fit.model.levels.values[0] == 0:
+        for state, pattern in enumerate(fit.model.patterns):
+            chance = fit.likelihood(pattern)
+            dark = np.sum(fit.phases[state] * chance.by_level[0] / chance.total, axis=0) * allowed
+            probability[-1] += dark
+            probability[state] = np.maximum(probability[state] - dark, 0)
+    return probability

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .chain import LEAST_JITTER, Chain, Lanes, drifting_lanes, still_lanes
+from .chain import LEAST_JITTER, SETTLED_LANES, Chain, Lanes, drifting_lanes, still_lanes, with_recovery
 from .emission import (
     HARMONICS,
     PHASE,
@@ -35,11 +35,19 @@ _SAME_PATTERN = 0.15  # patterns are one if they differ by less than this share 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A pattern, and the mean and standard deviation of the rate at which it turns, in cycles a period."""
+    """A pattern, and the mean and standard deviation of the rate at which it turns, in cycles a period.
+
+    A mode that `recovers` may start from rest, as some drifts do after a null.
+    """
 
     pattern: Pattern
     rate: float
     spread: float
+    recovers: bool = False
+
+    def lanes(self, jitter: float) -> Lanes:
+        lanes = drifting_lanes(self.rate, self.spread, jitter)
+        return with_recovery(lanes) if self.recovers else lanes
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +65,7 @@ class Model:
 
     @property
     def lanes(self) -> list[Lanes]:
-        drifting = [drifting_lanes(mode.rate, mode.spread, self.jitter) for mode in self.modes]
+        drifting = [mode.lanes(self.jitter) for mode in self.modes]
         return drifting + ([still_lanes(np.inf)] if self.steady else [])
 
 
@@ -115,11 +123,16 @@ class Fit:
         """The usable pulses in each state."""
         return self.probability @ self.pulses.usable
 
-    def rates(self, state: int, power: int = 1) -> NDArray[np.float64]:
-        """Each pulse's mean rate, or a power of it, supposing that it is in this state."""
+    @cached_property
+    def likeliest(self) -> NDArray[np.intp]:
+        """Each pulse's likeliest state."""
+        return self.probability.argmax(axis=0)
+
+    def rates(self, state: int) -> NDArray[np.float64]:
+        """Each pulse's mean rate, supposing that it is in this state."""
         mine = self._chain.state == state
         lanes = self._posterior[1][mine] + 1e-20
-        return self._chain.rates[mine] ** power @ lanes / lanes.sum(axis=0)
+        return self._chain.rates[mine] @ lanes / lanes.sum(axis=0)
 
     def likelihood(self, pattern: Pattern) -> Likelihood:
         if pattern not in self._known:
@@ -155,12 +168,14 @@ class Fit:
 
     def joined(self, group: list[int], pattern: Pattern | None = None) -> Mode:
         """One mode for the pulses of several."""
-        weights = self.probability[group] * self.pulses.usable + 1e-12
-        rate, square = (
-            np.average([self.rates(index, power) for index in group], weights=weights) for power in (1, 2)
+        lanes = np.concatenate(
+            [np.flatnonzero(self._chain.state == index)[:SETTLED_LANES] for index in group]
         )
+        weights = self._posterior[1][lanes] @ self.pulses.usable + 1e-12
+        rate, square = (np.average(self._chain.rates[lanes] ** power, weights=weights) for power in (1, 2))
+        spread = float(np.sqrt(max(square - rate**2, _LEAST_SPREAD**2)))
         pattern = pattern or fitted_pattern(_pooled([self.sums[index] for index in group]))
-        return Mode(pattern, float(rate), float(np.sqrt(max(square - rate**2, _LEAST_SPREAD**2))))
+        return Mode(pattern, float(rate), spread, any(self.model.modes[index].recovers for index in group))
 
     @cached_property
     def _chain(self) -> Chain:

@@ -38,5 +38,8 @@ def mean_rate(
     # DerSimonian and Laird's estimate of the scatter between stretches
     misfit = weights @ (slopes - np.average(slopes, weights=weights)) ** 2 - (slopes.size - 1)
     if misfit > np.sqrt(2 * (slopes.size - 1)) and slopes.size > 1:
-        weights = 1 / (1 / weights + misfit / (weights.sum() - weights @ weights / weights.sum()))
+        variances = 1 / weights + misfit / (weights.sum() - weights @ weights / weights.sum())
+        shares = np.bincount(group) / variances  # so that the mean is over pulses, not over stretches
+        shares /= shares.sum()
+        return float(shares @ slopes), float(np.sqrt(shares**2 @ variances))
     return float(np.average(slopes, weights=weights)), float(weights.sum() ** -0.5)

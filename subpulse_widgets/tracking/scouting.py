@@ -18,6 +18,7 @@ _WINDOWS = ((32, 6), (128, 2))
 _STANDS_OUT = 3.5  # a window's peak over the median of its spectrum; noise seldom reaches it
 _SAME_RATE = 0.15  # as a share of the rate
 _SAME_SHAPE = 0.5  # the share of a window's power that a guess must explain
+_SECOND_SHAPE = 0.15  # of the leading shape's power at one rate
 _MOST_VOTES = 2048
 
 
@@ -101,7 +102,11 @@ def _strongest(
     support = np.maximum(1 - miss**2, 0) * votes.strength * waiting
     near = support[support.sum(axis=1).argmax()] > 0
     waves = votes.wave[near].astype(complex)
-    shape = np.linalg.eigh(waves.T @ waves.conj())[1][:, -1]
+    powers, shapes = np.linalg.eigh(waves.T @ waves.conj())
+    shape = shapes[:, -1]
+    if powers[-2] > _SECOND_SHAPE * powers[-1]:  # the leading shape would be a blend of two modes'
+        shape = shapes[:, -2:] @ (shapes[:, -2:].conj().T @ waves[votes.strength[near].argmax()])
+        shape /= np.linalg.norm(shape)
     power = np.abs(votes.wave @ shape.conj()) ** 2
     explained = np.where(near, power / np.sum(np.abs(votes.wave) ** 2, axis=1), 0)
     voters = explained >= min(_SAME_SHAPE, explained.max())

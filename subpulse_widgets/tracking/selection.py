@@ -22,12 +22,13 @@ from .reduction import Pulses
 from .scouting import Guess
 
 FEWEST_IN_A_MODE = 10  # pulses
-_JITTERS = (LEAST_JITTER, 0.22, 0.35, 0.55)  # radians a period
-_RANDOM_WALKS = (LEAST_JITTER, 0.35, 0.8, np.inf)
+_JITTERS = (LEAST_JITTER, 0.22, 0.35, 0.55, 0.85)  # radians a period
+_RANDOM_WALKS = np.array([0.7, 1, 1.4, 2, 3.5, np.inf])  # as multiples of the jitter
 _PARAMETERS = 4  # a mode's rate and spread, and the chances of entering and leaving it
 # Small faults of the model add up over a long observation, so each stretch must add evidence too.
 _EVIDENCE_A_STRETCH = 2.0
 _LEAST_CYCLES = 0.5  # in a mode's usual stretch: less than this is a shift, not a drift
+_LONGEST_RECOVERY = 50  # pulses; a slow mode with shorter stretches may be a faster one gathering speed
 _SIDE = 6  # pulses on each side of a change of mode, over which the rate is measured
 _LEAST_SEPARATION = 1.5  # of two modes' rates, over the sum of their spreads
 _LEAST_STEP = 0.5  # of the difference between two modes' rates; a smaller step is part of a smooth change
@@ -45,13 +46,15 @@ class _Trial(NamedTuple):
 
     margin: float
     groups: list[list[int]]
+    last_recovers: bool = False
 
 
 def choose_model(pulses: Pulses, guesses: list[Guess], count: int | None = None) -> Choice:
     """Fit the guesses and keep the drifting modes that the pulses need, or the best `count` of them."""
     fit = Fit(first_model(pulses, guesses), pulses)
     fit = Fit(fit.improved([[index] for index in _seen(fit, count or 0)]), pulses)
-    fit = Fit(fit.improved(_plausible(fit, count or 0)), pulses)
+    # The spreads have not yet shrunk to their size, so less separation is asked for.
+    fit = Fit(fit.improved(_plausible(fit, count or 0, separation=1.0)), pulses)
     while count and 0 < len(fit.model.modes) < count:
         fit = Fit(Fit(_split(fit), pulses).improved(), pulses)
     while True:
@@ -68,7 +71,10 @@ def choose_model(pulses: Pulses, guesses: list[Guess], count: int | None = None)
         else:
             weakest = min(_trials(fit, gain)) if modes > count else None
         if weakest:
-            fit = Fit(fit.improved(weakest.groups), pulses)
+            model = fit.improved(weakest.groups)
+            if weakest.last_recovers:
+                model = replace(model, modes=(*model.modes[:-1], replace(model.modes[-1], recovers=True)))
+            fit = Fit(model, pulses)
             continue
         gains = [gain(index) for index in range(modes)]
         if modes and not _needs_steady(fit):
@@ -78,9 +84,14 @@ def choose_model(pulses: Pulses, guesses: list[Guess], count: int | None = None)
 
 def _stretches(fit: Fit, state: int) -> NDArray[np.intp]:
     """The lengths of a state's stretches. A null does not end one."""
-    likeliest = fit.probability.argmax(axis=0)
-    emitting = likeliest[likeliest < len(fit.probability) - 1]
+    emitting = fit.likeliest[fit.likeliest < len(fit.probability) - 1]
     return np.array([run.stop - run.start for run in runs_of(emitting == state)], dtype=np.intp)
+
+
+def _usual_length(fit: Fit, state: int) -> float:
+    """The mean length of the stretch in which a pulse of this state lies."""
+    lengths = _stretches(fit, state)
+    return float(np.sum(lengths**2) / max(lengths.sum(), 1))
 
 
 def _seen(fit: Fit, least: int) -> list[int]:
@@ -88,19 +99,22 @@ def _seen(fit: Fit, least: int) -> list[int]:
     modes = fit.model.modes
 
     def is_seen(index: int) -> bool:
-        lengths = _stretches(fit, index)
-        cycles = abs(modes[index].rate) * np.sum(lengths**2) / max(lengths.sum(), 1)
-        harmonic = any(_is_harmonic(modes[index], other) for other in modes)
+        cycles = abs(modes[index].rate) * _usual_length(fit, index)
+        harmonic = any(_is_harmonic(modes[index], other, fit.pulses.turning) for other in modes)
         return bool(fit.counts[index] >= FEWEST_IN_A_MODE and cycles >= _LEAST_CYCLES and not harmonic)
 
-    ranked = sorted(range(len(modes)), key=lambda index: (not is_seen(index), -fit.counts[index]))
-    return [index for place, index in enumerate(ranked) if place < least or is_seen(index)]
+    seen = [is_seen(index) for index in range(len(modes))]
+    ranked = sorted(range(len(modes)), key=lambda index: (not seen[index], -fit.counts[index]))
+    return [index for place, index in enumerate(ranked) if place < least or seen[index]]
 
 
-def _is_harmonic(mode: Mode, other: Mode) -> bool:
+def _is_harmonic(mode: Mode, other: Mode, turning: NDArray[np.float64]) -> bool:
     """Whether a mode's wave is, in rate and in shape, one of the other's harmonics."""
-    wave, theirs = np.fft.rfft(mode.pattern.mean, axis=0)[1], np.fft.rfft(other.pattern.mean, axis=0)
-    return any(
+    wave, theirs = mode.pattern.waves[1], other.pattern.waves
+    mine, coarser = (
+        abs(np.vdot(each, turning @ each)) / (np.vdot(each, each).real + 1e-30) for each in (wave, theirs[1])
+    )
+    return mine > coarser and any(
         abs(wrap_frequency(sign * mode.rate - order * other.rate)) < mode.spread + order * other.spread
         and abs(np.vdot(shape, theirs[order])) > 0.5 * np.vdot(wave, wave).real
         for order in range(2, HARMONICS + 1)
@@ -108,25 +122,30 @@ def _is_harmonic(mode: Mode, other: Mode) -> bool:
     )
 
 
-def _plausible(fit: Fit, least: int) -> list[list[int]]:
+def _plausible(fit: Fit, least: int, separation: float = _LEAST_SEPARATION) -> list[list[int]]:
     """The modes that are seen, in pairs where one passes smoothly into another."""
     seen, rates = _seen(fit, least), [mode.rate for mode in fit.model.modes]
     groups = [[index] for index in seen]
     for one, other in sorted(combinations(seen, 2), key=lambda pair: abs(rates[pair[0]] - rates[pair[1]])):
-        if len(groups) > least and [one] in groups and [other] in groups and _is_one_mode(fit, one, other):
+        if (
+            len(groups) > least
+            and [one] in groups
+            and [other] in groups
+            and _is_one_mode(fit, one, other, separation)
+        ):
             groups.remove([other])
             groups[groups.index([one])].append(other)
     return groups
 
 
-def _is_one_mode(fit: Fit, one: int, other: int) -> bool:
+def _is_one_mode(fit: Fit, one: int, other: int, separation: float) -> bool:
     first, second = fit.model.modes[one], fit.model.modes[other]
     if first.pattern is not second.pattern or first.rate * second.rate < 0:
         return False
     difference = second.rate - first.rate
-    if abs(difference) < _LEAST_SEPARATION * (first.spread + second.spread):
+    if abs(difference) < separation * (first.spread + second.spread):
         return True
-    likeliest = fit.probability.argmax(axis=0)
+    likeliest = fit.likeliest
     pointer = np.exp(1j * PHASE) @ (fit.phases[one] + fit.phases[other])
     turns = pointer[1:] * pointer[:-1].conj()
     steps = []
@@ -149,7 +168,7 @@ def _best_jitter(fit: Fit) -> float:
 
 def gain_over_random_walk(fit: Fit, index: int) -> float:
     lanes = fit.model.lanes
-    lanes[index] = still_lanes(*_RANDOM_WALKS)
+    lanes[index] = still_lanes(*np.maximum(fit.model.jitter * _RANDOM_WALKS, LEAST_JITTER))
     return fit.evidence - fit.evidence_for(fit.model.patterns, lanes)
 
 
@@ -178,12 +197,18 @@ def _trials(fit: Fit, gain_over_walk: Callable[[int], float]) -> Iterator[_Trial
             joined = fit.joined(list(pair), modes[greater].pattern if shared else None)
             price = _price(fit, lesser, _PARAMETERS + (0 if shared else 3 * shapes))
             yield _Trial(gain_over(pair, joined) - price, [*without(*pair), list(pair)])
+            slow, fast = sorted(pair, key=lambda index: abs(modes[index].rate))
+            if slow == lesser and _usual_length(fit, slow) < _LONGEST_RECOVERY:
+                gain = gain_over(pair, replace(modes[fast], recovers=True))
+                yield _Trial(gain - price, [*without(*pair), [fast]], last_recovers=True)
     for index in sorted(everyone, key=lambda index: fit.counts[index]):
-        own_pattern = sum(mode.pattern is modes[index].pattern for mode in modes) == 1
-        if own_pattern and len(modes) > 1:
+        sharing = [other for other in everyone if modes[other].pattern is modes[index].pattern]
+        if len(sharing) == 1 and len(modes) > 1:
             yield _Trial(gain_over((index,)) - _price(fit, index, _PARAMETERS + 3 * shapes), without(index))
         # A wave that is fitted to noise follows it a little, by about one for each of its parameters.
-        price = _price(fit, index, _PARAMETERS) + own_pattern * 2 * shapes
+        price = _price(fit, index, _PARAMETERS) + 2 * shapes * fit.counts[index] / (
+            fit.counts[sharing].sum() or 1
+        )
         yield _Trial(gain_over_walk(index) - price, without(index))
 
 

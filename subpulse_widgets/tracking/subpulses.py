@@ -94,6 +94,7 @@ class _Picker:
         self.envelope_of = np.full(len(self.values), -1)
         for place in np.flatnonzero(np.isfinite(modes.by_mode["p3"].values)):
             profile = gaussian_filter1d(modes.by_mode["profile"].values[place], self.sigma, mode="nearest")
+            profile = 2 * profile - gaussian_filter1d(profile, self.sigma, mode="nearest")  # keeps its width
             if profile.max() > 0:
                 self.envelopes[place] = np.maximum(profile / profile.max(), _PROFILE_FLOOR)
                 self.envelope_of[modes.by_pulse["mode"].values == modes.by_mode["mode"].values[place]] = place
@@ -107,7 +108,7 @@ class _Picker:
         at += 1
         level = self._smooth(self.values[rows] / self.envelopes[self.envelope_of[rows]])
         centre = at
-        for _ in range(int(2 * self.sigma) + 1):
+        for _ in range(int(3 * self.sigma) + 1):
             centre = np.clip(centre - 1 + _around(level, which, centre).argmax(axis=0), 1, level.shape[1] - 2)
         before, middle, after = _around(level, which, centre)
         summit = (middle >= before) & (middle > after)

@@ -7,13 +7,14 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..core.numerics import parabola_peak
+from ..core.numerics import parabola_peak, runs_of
 from ..core.stack import bin_width_of
 from ..preparation.weights import pulse_weights
 from ..preparation.window import on_pulse_slice
 
 _GROUPS = 32  # of pulses, left out in turn to find the errors
-_PADDING = 16
+_PADDING = 8
+_MOST_OFF_PULSE = 0.5  # of the wave's amplitude on pulse
 _SAME_SPACING = 3.0  # sigmas, within which components' P2 are averaged
 
 
@@ -65,6 +66,22 @@ def measure_wave(
         float(np.linalg.norm(sigmas)),
         slice(alike[0][3].start, alike[-1][3].stop),
     )
+
+
+def is_confined(stack: xr.DataArray, rows: NDArray[np.intp], phase: NDArray[np.float64], wave: Wave) -> bool:
+    """Whether the wave is much weaker off pulse, as the pulsar's is and a hum's is not."""
+    start, width = wave.span.start - on_pulse_slice(stack).start, wave.span.stop - wave.span.start
+    quiet = [run for run in runs_of(stack["off_pulse"].values) if run.stop - run.start >= width / 2]
+    if not quiet:
+        return True
+    weights = pulse_weights(stack)[rows]
+    turning = 2 * np.exp(-1j * phase) * weights / weights.sum()
+    carrier = np.exp(-1j * wave.nu_l * np.radians(bin_width_of(stack)) * np.arange(width))
+    off = []
+    for run in quiet:
+        values = stack.values[rows, run.start : min(run.stop, run.start + width)]
+        off.append(abs(turning @ (values @ carrier[: values.shape[1]])) / values.shape[1])
+    return bool(np.mean(off) < _MOST_OFF_PULSE * abs(wave.wave[start : start + width] @ carrier) / width)
 
 
 def _slope(waves: NDArray[np.complex128]) -> tuple[float, float, float]:
