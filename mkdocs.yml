@@ -66,6 +66,7 @@ nav:
       - modes.md
       - polarisation.md
       - carousel.md
+      - publication.md
       - saving.md
       - teaching.md
       - psrsalsa.md
