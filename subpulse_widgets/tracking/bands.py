@@ -4,6 +4,7 @@ Band n lies at `longitude + p2 * (n - first_band) + f(t)`, where t counts pulses
 The drift rate f'(t) is constant, changes steadily, or relaxes exponentially to a final value.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, get_args
 
@@ -22,6 +23,9 @@ _SPARE_PULSES = 3  # beyond the number of parameters, to measure the scatter fro
 _RELAXATIONS = np.geomspace(0.03, 3, 25)  # as shares of the stretch
 _OWN_SCATTER_SNR = 10.0  # above this, a sub-pulse's own wandering outweighs the noise
 _WINGS = 0.25  # of the peak of the profile
+# The threshold favours picks that noise has moved inwards. In simulations that shrinks P2 by about this
+# share over the square of the bright picks' signal-to-noise ratio.
+_THRESHOLD_PULL = 0.3
 _OUTLIER = 4.0  # sigmas
 _MEASURED = (
     *("p2", "p3", "drift_rate", "start_rate", "end_rate"),
@@ -51,6 +55,7 @@ def fit_bands(subpulses: pd.DataFrame, modes: Modes, model: BandModel) -> tuple[
     window = modes.by_mode["longitude"].values
     smooth = gaussian_filter1d(modes.by_mode["profile"].values, window.size / 40, axis=1)
     profiles = dict(zip(modes.by_mode["mode"].values, smooth, strict=True))
+    pulses_in = Counter(modes.by_pulse["mode"].values.tolist())
     residuals, rows = np.full(pulse.size, np.nan), []
     for name, span in stretches_of(modes.by_pulse["mode"].values):
         if name not in LETTERS:
@@ -63,7 +68,8 @@ def fit_bands(subpulses: pd.DataFrame, modes: Modes, model: BandModel) -> tuple[
             lowest = band[mine].min()
             points = _Points(pulse[mine] - first, band[mine] - lowest, longitude[mine], np.ones(mine.size))
             points = _weighed(points, snr[mine], window, profiles[name])
-            if fitted := _fit_stretch(points, last - first, model):
+            pull = _THRESHOLD_PULL / np.quantile(snr[mine], 0.75) ** 2
+            if fitted := _fit_stretch(points, last - first, model, pull, (last - first) / pulses_in[name]):
                 row |= fitted | {"first_band": lowest, "last_band": band[mine].max()}
                 residuals[mine] = longitude[mine] - band_longitudes(row, band[mine], pulse[mine])
         rows.append(row)
@@ -122,8 +128,14 @@ def _relaxed(time: NDArray | float, relaxation: NDArray | float) -> NDArray[np.f
     return -relaxation * np.expm1(-time / relaxation)
 
 
-def _fit_stretch(points: _Points, span: int, wanted: BandModel) -> dict[str, float | str]:
-    """Fit every model for which there are enough pulses; nothing if the wanted one is not among them."""
+def _fit_stretch(
+    points: _Points, span: int, wanted: BandModel, pull: float, share: float
+) -> dict[str, float | str]:
+    """Fit every model for which there are enough pulses; nothing if the wanted one is not among them.
+
+    Two errors stretch all longitudes alike: the relative `pull` of the threshold, and the noise of the
+    profile that corrected them, to which this stretch gave a `share` of the pulses.
+    """
     pulses = np.unique(points.time).size
     models = [model for model, count in _PARAMETERS.items() if pulses >= count + _SPARE_PULSES]
     if not models or wanted not in ("best", *models) or not np.ptp(points.band):
@@ -144,6 +156,10 @@ def _fit_stretch(points: _Points, span: int, wanted: BandModel) -> dict[str, flo
     normal = np.linalg.pinv(fit.gradient.T * points.weight @ fit.gradient, hermitian=True)
     variance = points.weight @ fit.residuals**2 / (points.time.size - _PARAMETERS[model])
     covariance = normal * variance * _dependence(fit, points)
+    stretched = fit.parameters * [0, 1, 1, 1, 0][: fit.parameters.size]
+    covariance += np.outer(stretched, stretched) * (
+        pull**2 + share * covariance[1, 1] / fit.parameters[1] ** 2
+    )
 
     row: dict[str, float | str] = {"model": model, "rms": float(np.sqrt(np.mean(fit.residuals**2)))}
     values = _derived(model, fit.parameters, span)

@@ -47,3 +47,21 @@ def test_work_goes_on_from_version_1(version_1, tmp_path):
     assert version_1.replace(flag=[]).drift.p3 == pytest.approx(-6, rel=0.03)
     version_1.save(tmp_path / "again.nc")
     assert sw.open_analysis(tmp_path / "again.nc").envelopes.identical(version_1.envelopes)
+
+
+def test_version_2_holds_its_modes_and_corrections():
+    """Mode B of a simulated pulsar whose drift reverses, in two ranges of pulses."""
+    opened = sw.open_analysis(FIXTURES / "version_2.nc")
+    assert opened.settings.changed() == {
+        "pulse_range": ((2, 139), (143, 157)),
+        "mode": "B",
+        "relabel": ((100, 103, "B"),),
+        "add_subpulses": ((5, 1.5),),
+        "band_model": "linear",
+    }
+    assert list(opened.mode_table()["p3"].dropna()) == [9.027452410165742, -4.009052719112202]
+    assert list(opened.modes["mode"].sel(pulse=[10, 103, 125, 141]).values) == ["A", "B", "null", ""]
+    assert int((opened.stack["weight"] > 0).sum()) == 54
+    assert float(opened.stack.sel(pulse=60)[32]) == pytest.approx(1.047788, abs=1e-5)
+    assert (opened.subpulses.query("pulse == 5")["longitude"] == 1.5).any()
+    assert opened.replace(mode="A").drift.p3 == 9.027452410165742
