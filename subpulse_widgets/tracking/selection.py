@@ -31,6 +31,7 @@ _LEAST_CYCLES = 0.5  # in a mode's usual stretch: less than this is a shift, not
 _LONGEST_RECOVERY = 50  # pulses; a slow mode with shorter stretches may be a faster one gathering speed
 _SIDE = 6  # pulses on each side of a change of mode, over which the rate is measured
 _LEAST_SEPARATION = 1.5  # of two modes' rates, over the sum of their spreads
+_SURE_SEPARATION = 2.5  # a rate that swings to and fro, cut in two, has 2.1
 _LEAST_STEP = 0.5  # of the difference between two modes' rates; a smaller step is part of a smooth change
 
 
@@ -145,6 +146,8 @@ def _is_one_mode(fit: Fit, one: int, other: int, separation: float) -> bool:
     difference = second.rate - first.rate
     if abs(difference) < separation * (first.spread + second.spread):
         return True
+    if abs(difference) > _SURE_SEPARATION * (first.spread + second.spread):
+        return False
     likeliest = fit.likeliest
     pointer = np.exp(1j * PHASE) @ (fit.phases[one] + fit.phases[other])
     turns = pointer[1:] * pointer[:-1].conj()
