@@ -35,6 +35,7 @@ def test_a_click_on_a_mode_restricts_the_other_tabs_and_a_second_frees_them(expl
     for title in explorer.panels:
         explorer.tab = title
     assert explorer.panels["Fold"].fixed.image.attrs["p3"] == pytest.approx(4.5, rel=0.02)
+    assert np.mean(explorer.panels["Stack"].close_up.data.y.view) == pytest.approx(140, abs=15)
     explorer.tab = "Modes"
     panel.table.pick(1)
     assert explorer.state.mode is None and panel.mode.menu.label == "all pulses"

@@ -33,6 +33,7 @@ class CloseUp:
         self._panel = panel
         self._liveliest = Kept(self._liveliest_pulse)
         self._start = 0
+        self._mode: str | None = None
         plot = partial(ImagePlot, panel, "longitude (deg)", height=HEIGHT + 63, readout=describe_sample)
         self.data = plot("pulse number", None, title="Close-up", on_click=self._toggle_flag)
         self.data.x_ticks = 3
@@ -58,6 +59,8 @@ class CloseUp:
         """Draw the close-up, and return its outline."""
         stack, numbers = analysis.stack, analysis.stack["pulse"].values
         length = min(self.length.value, numbers.size)
+        if analysis.settings.mode != self._mode:  # the close-up may hold none of the new mode's pulses
+            self._mode, self._liveliest = analysis.settings.mode, Kept(self._liveliest_pulse)
         automatic = self._liveliest(analysis.raw) - length // 2
         start = automatic if self.first.value is None else self.first.value
         self._start = int(min(max(start, numbers[0]), numbers[-1] - length + 1))
