@@ -12,6 +12,8 @@ from typing import Any
 import ipywidgets as w
 from IPython.display import display, update_display
 
+# Any page but nbconvert's, which may draw the widget from its saved state although no kernel is behind it.
+WITH_KERNEL = "body:is(:not(.jp-Notebook), [data-voila])"
 Content = tuple[Sequence[str], bytes | None]  # lines of text, and a PNG
 
 
@@ -22,7 +24,7 @@ class StandIn(w.HTML):
         super().__init__()
         self._content, self._name = content, f"sw-still-{self.model_id}"
         self._sent: dict[str, Any] | None = None
-        self.value = f"<style>.{self._name} {{ display: none; }}</style>"
+        self.value = f"<style>{WITH_KERNEL} .{self._name} {{ display: none; }}</style>"
         self.layout.display = "none"
 
     def bundle(self) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 from ..core.numerics import runs_of
 from .plots.image import ImagePlot
 from .plots.plot import Plot
-from .style import ON_PAPER
+from .style import GREY, ON_PAPER
 
 WIDTH = 920  # pixels
 CAPTION, TICK, FONT_SIZE = 18, 4, 11  # pixels
@@ -80,6 +80,17 @@ def _draw(page: Image.Image, plot: Plot, left: float, top: float, width: float) 
     page.paste(_area(plot, x1 - x0, y1 - y0), (x0, y0))
     pen.rectangle((x0 - 1, y0 - 1, x1, y1), outline="grey")
     pen.text((x0, top - 2), plot.title or "", "black", _font("-Bold"), anchor="ls")
+    start = x0 + _font("-Bold").getlength(f"{plot.title}  " if plot.title else "")
+    for curve in (curve for curve in plot.curves if curve.label and plot.title is not None):
+        if (end := start + _font().getlength(f"{curve.label}  ")) < x1 + margin["right"]:
+            pen.text(
+                (start, top - 2),
+                curve.label,
+                ON_PAPER.get(curve.colour or GREY, "grey"),
+                _font(),
+                anchor="ls",
+            )
+        start = end
     across, upwards = plot.axes["x"], plot.axes["y"]
     for value in across.tick_values if across.label else ():
         x = x0 + plot.x.fraction(value) * (x1 - x0)

@@ -51,6 +51,8 @@ def test_voila(server):
     expect(summary).to_contain_text("earlier", timeout=PATIENCE * 1000)
     expect(spectrum.locator("image")).to_be_visible(timeout=PATIENCE * 1000)
 
+    expect(page.locator("[class^=sw-still]").first).to_be_hidden()
+
     def chosen():
         """Click the lower half, again if the page was not yet listening."""
         spectrum.click(position={"x": 200, "y": 180})

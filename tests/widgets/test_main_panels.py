@@ -220,3 +220,11 @@ def test_every_tab_leads_to_a_figure_of_its_own(explore):
     assert "sw-hidden" not in export.preview._dom_classes and not explorer.state.failures
     explorer.state.width = 0.02
     assert "sw-hidden" in export.preview._dom_classes
+
+
+def test_only_the_drift_passes_the_detection_level_beside_the_2dfs(explore):
+    power, continuum, level, _ = (
+        explore(small_stack(noise=1.5, nulls=())).panels["2DFS"].spectrum.beside.curves
+    )
+    assert power.x[power.y > level.y] == pytest.approx(1 / 11, abs=0.015) and (power.y > level.y).any()
+    assert np.mean(10 ** (power.y - continuum.y)[power.x < 0]) == pytest.approx(1, abs=0.35)

@@ -32,6 +32,7 @@ HEADINGS = ("P3 (periods)", "P2 (deg)", "Sense", "False alarm")
 LOWEST_NU_L = 0.01  # cycles per period; stands for zero, where P2 is infinite
 LOWEST_POWER = 0.3  # of the continuum's floor; lower values are only dips of the noise
 MOST_PULSES_RECUT = 20_000  # beyond it a new cut would delay each click, so that of the main peak stays
+CUT_GROUPS = 90  # one for about three pixels; every point sent slows a click
 LEVELS = {"continuum": INK, "detection": PINK}
 KEY = [Curve([], [], colour=colour, label=name) for name, colour in LEVELS.items()]
 
@@ -236,11 +237,11 @@ def _summed_power(spectrum: xr.DataArray) -> Curve:
 
 def _cut_curves(cut: xr.Dataset) -> list[Curve]:
     """The power along nu_t through the peak, its continuum, and the level that a line must reach."""
-    nu_t = cut["nu_t"].values
-    return [
-        Curve(nu_t, np.log10(np.maximum(cut[name].values, LOWEST_POWER)), colour=colour, width=1)
-        for name, colour in {"power": BLUE, **LEVELS}.items()
-    ]
+    nu_t, curves = cut["nu_t"].values, []
+    for name, colour in {"power": BLUE, **LEVELS}.items():
+        values = np.log10(np.maximum(cut[name].values, LOWEST_POWER))
+        curves.append(Curve(nu_t, values, colour=colour, width=1, groups=CUT_GROUPS))
+    return curves
 
 
 def _whose_peak(drift: Drift, envelopes: xr.Dataset) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Style = Literal["solid", "dashed", "dotted", "dots"]
 MOST_DOTS = 5000
-COLUMNS = 400  # a long curve is reduced to the lowest and highest value of this many groups
+COLUMNS = 400  # about the width of a plot in pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Curve:
 
     A curve with a `label` is in the key. The style "dots" joins nothing; `width` (pixels) is then the
     size of a dot, and `err` gives bars. `fill` is the opacity of the inside. Unless `fit` is False, the
-    axes make room for the curve.
+    axes make room for the curve. A long line is thinned to the extremes of so many `groups` of points.
     """
 
     x: Any
@@ -31,6 +31,7 @@ class Curve:
     width: float | None = None
     fill: float = 0.0
     fit: bool = True
+    groups: int = COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ def visible_rows(curve: Curve, low: float, high: float) -> tuple[Floats, Floats]
     err = None if curve.err is None else np.nan_to_num(np.broadcast_to(floats(curve.err), y.shape))
     if x.size > 2 and np.all(x[1:] >= x[:-1]):
         part = slice(max(int(np.searchsorted(x, low)) - 1, 0), int(np.searchsorted(x, high, "right")) + 1)
-        kept = np.arange(x.size)[part][_thinned(y[part], curve.style)]
+        kept = np.arange(x.size)[part][_thinned(y[part], curve.style, curve.groups)]
         x, y, err = x[kept], y[kept], None if err is None else err[kept]
     y = np.where(np.isnan(x), np.nan, y)
     return x, y[np.newaxis] if err is None else np.stack([y - err, y + err, y])
@@ -113,11 +114,11 @@ def error_bars(x: Floats, rows: Floats) -> tuple[Floats, Floats]:
     return np.repeat(x, 3), np.column_stack([rows[0], rows[1], x * np.nan]).reshape(1, -1)
 
 
-def _thinned(y: Floats, style: Style) -> NDArray[np.intp]:
+def _thinned(y: Floats, style: Style, count: int) -> NDArray[np.intp]:
     """The indices of each group's extremes and gaps, so that neither vanishes; for dots a fair sample."""
-    if y.size <= (MOST_DOTS if style == "dots" else 3 * COLUMNS):
+    if y.size <= (MOST_DOTS if style == "dots" else 3 * count):
         return np.arange(y.size)
-    size = -(-y.size // (COLUMNS // 8 if style == "dots" else COLUMNS))
+    size = -(-y.size // (count // 8 if style == "dots" else count))
     groups = np.pad(y, (0, -y.size % size), constant_values=np.nan).reshape(-1, size)
     missing = np.isnan(groups)
     picks = [np.where(missing, np.inf, groups).argmin(1), np.where(missing, -np.inf, groups).argmax(1)]
