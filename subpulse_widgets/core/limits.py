@@ -1,8 +1,9 @@
-"""The size beyond which a stack is refused before any memory is taken for it."""
+"""The limits on a stack: its size, checked before any memory is taken for it, and its creep."""
 
 from .errors import DataError
 
 MAX_SAMPLES = 2_000_000_000
+MOST_CREEP = 8  # rows; the pulse is followed no further when the folding period is wrong
 
 
 def check_size(samples: float, max_samples: int) -> None:

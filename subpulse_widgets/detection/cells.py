@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtrc
 
-from ..core.numerics import maxima
+from ..core.numerics import maxima, parabola_peak
 from .continuum import Floats, Indices, continuum_for
 
 CELL = np.dtype(
@@ -28,7 +28,7 @@ _FAVOURED_COLUMNS = (
 )
 # Neighbouring samples overlap, so lines are fewer trials than they number; the share is calibrated on white
 # noise. Broad bands are all counted, as a margin for pulses that are far from Gaussian.
-_INDEPENDENT_SHARE = 0.6
+_INDEPENDENT_SHARE = 0.8
 _TWO_TESTS = 1.5  # they share the band's own power, so they are less than two trials
 _NOISY_FIT = 1.2  # a fit to half the data may be this much too low
 # A brief drift has 1.5 to 8 sub-pulses across the window, and 1.5 to 3.5 cycles.
@@ -270,6 +270,8 @@ class CellSearch:
             bins[rows] = kept[rows] * min(1, 0.5 + column / 4) * independent[-1]
             for row in rows:
                 power[row] = self.plane.power[column, sign * np.arange(low[row], high[row])].mean(dtype=float)
+                if cells["span"][row] == 1:
+                    power[row] = _line_height(self.plane.power[column], sign * low[row])
                 count[row] = independent[self.spans.index(cells["span"][row])]
         means = np.maximum(sums, 0) / np.maximum(kept, 1) + self._least
         chance, curves = self.continuum.test(
@@ -319,6 +321,13 @@ class CellSearch:
         share = _LINES_SHARE if span == 1 else (1 - _LINES_SHARE) / (len(self.spans) - 1)
         places = max(1, (self.plane.pulses + 2 - span - self._lowest(span)) // max(1, span // 4))
         return (_INDEPENDENT_SHARE if span == 1 else 1) * 2 * places * column_trials / share
+
+
+def _line_height(power: NDArray[np.float32], sample: int) -> float:
+    """The power at the top of a line, which lies between samples."""
+    amplitude = np.sqrt(np.take(power, [sample - 1, sample, sample + 1], mode="wrap"), dtype=np.float64)
+    offset, curvature = parabola_peak(amplitude, 1)
+    return float(amplitude[1] + curvature * offset**2 / 2 * (abs(offset) <= 0.5)) ** 2
 
 
 def _column_trials(columns: int) -> Floats:

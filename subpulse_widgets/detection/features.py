@@ -31,8 +31,10 @@ OPPOSITE_SIGMAS = 3.0  # each of two senses must be this sure
 _MODULATED = 3.0  # standard deviations above the continuum, at a P3 that is already known
 _SURE = 20.0  # a peak of this many times the continuum, over the root of its samples, is no chance
 _SURE_SHARE = 0.7  # of the highest such ratio, if none reaches that
-DIRECTION_TRIALS = 5  # the peak's nu_l, nu_t and width were all chosen on one side's power
-_LINE_TRIALS = 2  # a sharp line has one place, and no choice of width
+DIRECTION_TRIALS = 5  # a broad peak's place and width were chosen on one side's power
+_LINE_TRIALS = (
+    2  # a line has no choice of width; at this, a faint standing wave is called drift once in a hundred
+)
 _BARE_LINE = 20.0  # times the continuum: a line that only just counts
 _SPIKE = (
     "So faint a peak may be the tallest spike of a broader feature, and then P3 is less certain than stated."

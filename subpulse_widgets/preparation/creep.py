@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from ..core.limits import MOST_CREEP
 from ..core.numerics import climb, parabola_peak
 from .baseline import without_baseline
 from .emission import Emission, Profiles, find_emission
 
 _PARTS_A_ROW = 64  # for each row of creep that is sought, so that a part is smeared by a 64th of a row
-_PULSES_A_ROW, _MOST_ROWS = 2048, 8  # a period wrong by 5e-4 makes a row of creep in so many pulses
+_PULSES_A_ROW = 2048  # a period wrong by 5e-4 makes a row of creep in so many pulses
 _TIMED_PARTS = 16  # enough to tell a line from a step, and long enough for sub-pulses to average out
 _FEWEST_PULSES = 64
 _MOST_HARMONICS = 64
@@ -47,7 +48,7 @@ def measure_creep(
     pulses, bins = values.shape
     if pulses < _FEWEST_PULSES:
         return Creep()
-    reach = int(np.clip(pulses // _PULSES_A_ROW, 1, _MOST_ROWS))
+    reach = int(np.clip(pulses // _PULSES_A_ROW, 1, MOST_CREEP))
     count = min(reach * _PARTS_A_ROW, pulses // _FEWEST_PULSES * _TIMED_PARTS)
     edges = np.linspace(0, pulses, count + 1).astype(int)
     weights = profiles.weights.astype(values.dtype)

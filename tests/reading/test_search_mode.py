@@ -227,6 +227,6 @@ def test_wide_bins_and_the_quick_sum_of_whole_numbers_agree_with_the_plain_way(p
 
 
 def test_an_observation_too_long_for_a_catalogue_period_is_pointed_out(path):
-    write_fil(path, np.tile(BYTES[:, :2], (4, 1)))
-    assert "more than a turn" in load(path, dm=1, period=0.005).notes
-    assert "more than a turn" not in load(path, dm=1, period=0.006).attrs.get("notes", "")
+    write_fil(path, np.tile(BYTES[:, :2], (32, 1)))
+    assert "more than 8 turns" in load(path, dm=1, period=0.005).notes
+    assert "more than 8 turns" not in load(path, dm=1, period=0.006).attrs.get("notes", "")

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...core.cube import mean_of_channels
 from ...core.errors import DataError
+from ...core.limits import MOST_CREEP
 from ..formats.channels import (
     NO_FREQUENCIES,
     dispersion_delays,
@@ -93,10 +94,11 @@ def fold_filterbanks(
             values[rows, number, subband] = means.reshape(-1, turns.bins) if counts[subband] else np.nan
     notes += turns.remove_beat(values) + _channel_notes(np.sort(chosen[~good]), chosen.size)
 
-    if turns.pulses * DOPPLER_SHIFT > 1:
+    if turns.pulses * DOPPLER_SHIFT > MOST_CREEP:
         notes.append(
-            f"Over {turns.pulses:,} pulses a catalogue period can let the pulse creep by more than a turn, "
-            "which is not corrected. Unless the period is the apparent one, load a shorter stretch."
+            f"Over {turns.pulses:,} pulses a catalogue period can let the pulse creep by more than "
+            f"{MOST_CREEP} turns, which is not corrected. Unless the period is the apparent "
+            "one, load a shorter stretch."
         )
 
     weights = np.tile(counts.astype(np.float32), (len(values), 1))
