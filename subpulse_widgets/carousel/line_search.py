@@ -100,7 +100,7 @@ def fundamental(index: int, chance: NDArray[np.float64], measurable: NDArray[np.
     """The lowest significant line of which the line at `index` is a harmonic; itself if there is none."""
     size = 2 * (chance.size - 1)
     # A weaker line that is also an alias of this one's own harmonics is no fundamental.
-    aliases = [abs(wrap_frequency(order * index / size)) * size for order in (2, 3)]
+    aliases = [abs(wrap_frequency(order * index / size)) * size for order in range(2, _HIGHEST_HARMONIC + 1)]
     for harmonic in range(_HIGHEST_HARMONIC, 1, -1):
         near = np.arange(-1, 2) + round(index / harmonic)
         best = int(near[chance[near].argmin()])

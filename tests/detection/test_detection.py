@@ -59,13 +59,13 @@ def test_a_broad_feature_is_found_and_its_width_is_not_its_error():
 @pytest.mark.parametrize(("step", "noise"), [(0, 0.3), (0, 3), (0.1, 0.3)])
 def test_errors_of_p2_and_p3_match_their_scatter(step, noise):
     pulls = []
-    for seed in range(40):
+    for seed in range(120):
         rng = np.random.default_rng(seed)
         drift = sw.analyse(
             observed(pattern(phase=np.cumsum(step * rng.standard_normal(512))), rng, noise)
         ).drift
         pulls.append([(drift.p2 - 10) / drift.p2_err, (drift.p3 - 7.3) / drift.p3_err])
-    np.testing.assert_allclose(np.sqrt(np.mean(np.square(pulls), axis=0)), 1, atol=0.3)
+    np.testing.assert_allclose(np.sqrt(np.mean(np.square(pulls), axis=0)), 1, atol=0.25)
 
 
 def hum(p3=5.2):

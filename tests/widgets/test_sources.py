@@ -107,7 +107,9 @@ def test_an_upload_can_be_opened_again_with_other_options(explore, folder):
     panel.more.choose("skip_rows=4")
     press(panel, "Open again")
     assert explorer.analysis.raw.sizes["pulse"] == 156
-    assert explorer.analysis.drift.p2 == pytest.approx(11.8, abs=0.3)
+    direct = sw.analyse(small_stack().values[4:], bin_width=360 / 1024).drift
+    assert explorer.analysis.drift.p2 == pytest.approx(direct.p2, rel=1e-4)
+    assert direct.p2 == pytest.approx(11.8, abs=2 * direct.p2_err)
     rerun(explorer)
 
 
