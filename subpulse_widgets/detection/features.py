@@ -55,12 +55,20 @@ class Sense(NamedTuple):
 
 
 class WindowSearch:
-    """The search of one window of a prepared stack, at one false-alarm threshold."""
+    """The search of one window of a prepared stack, at one false-alarm threshold.
+
+    It ends when `enough` of the pulsar's own features have been found.
+    """
 
     def __init__(
-        self, stack: xr.DataArray, fluctuations: Fluctuations, window: slice, threshold: float
+        self,
+        stack: xr.DataArray,
+        fluctuations: Fluctuations,
+        window: slice,
+        threshold: float,
+        enough: int = _MOST_FEATURES,
     ) -> None:
-        self.stack, self.fluctuations, self.threshold = stack, fluctuations, threshold
+        self.stack, self.fluctuations, self.threshold, self.enough = stack, fluctuations, threshold, enough
         self.plane = SearchPlane(stack, window, fluctuations.unit)
         self.search = CellSearch(self.plane)
         self.artefacts = Artefacts(stack, self.plane)
@@ -125,6 +133,8 @@ class WindowSearch:
                     found.append((drift, band.excess))
                 bands.append(band)
                 taken.append(band.extent)
+                if sum(drift.kind != "interference" for drift, _ in found) == self.enough:
+                    break
             left = left[~overlapping(left, taken[-1])]
             cells = self.search.tested(left, self.threshold, taken)
         if not taken and self.plane.pulses < FEW_PULSES:

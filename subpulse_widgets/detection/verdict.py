@@ -13,9 +13,8 @@ from .features import OPPOSITE_SIGMAS, Sense, WindowSearch
 from .labels import half_width
 
 _DOMINANT = 2.0  # times the opposite sense's power, for one direction to stand for the pulsar
-_BEYOND_DOUBT = (
-    6.0  # sigmas; a weaker direction may be the day's luck, where another component leans against it
-)
+_BEYOND_DOUBT = 6.0  # sigmas; a weaker direction may be the day's luck, if another component leans against it
+_ENOUGH_FOR_MAIN = 3  # features; a component gives only its main one, which two of its harmonics may outshine
 _COMPONENT_TRIALS = 3  # components share a third as many false alarms as the whole window
 
 
@@ -35,7 +34,9 @@ def detect(whole: WindowSearch) -> Detection:
     del whole  # frees it before the components are searched, unless the caller keeps it
     verdict, components = drift, [drift]
     if len(windows := profile_components(stack)) > 1 and not unresolved:
-        searches = [WindowSearch(stack, fluctuations, window, threshold) for window in windows]
+        searches = [
+            WindowSearch(stack, fluctuations, window, threshold, _ENOUGH_FOR_MAIN) for window in windows
+        ]
         components = [search.main for search in searches]
         verdict = _reconciled(drift, components, threshold, len(stack))
         if verdict.kind != "none":
@@ -44,7 +45,9 @@ def detect(whole: WindowSearch) -> Detection:
         replace(part, label=f"component {number}") for number, part in enumerate(components, start=1)
     ]
     for other in interpulses(stack):
-        found = WindowSearch(other, Fluctuations(other), on_pulse_slice(other), threshold).main
+        found = WindowSearch(
+            other, Fluctuations(other), on_pulse_slice(other), threshold, _ENOUGH_FOR_MAIN
+        ).main
         components.append(replace(found, label="interpulse"))
         if found.kind != "none" and verdict.kind == "none":
             note = f"The interpulse is periodic, with P3 = {found.p3:.3g}: see the components."
