@@ -167,8 +167,12 @@ def test_each_end_of_several_ranges_can_be_dragged(explore):
 def test_a_noisy_stretch_shows_in_the_weights(explore):
     stack = small_stack()
     stack[60:90] += 0.5 * np.random.default_rng(0).normal(size=(30, stack.shape[1]))
-    (weights,) = explore(stack, tab="Stack").panels["Stack"].overview.beside.curves
+    beside = explore(stack, tab="Stack").panels["Stack"].overview.beside
+    (weights,) = beside.curves
     assert np.median(weights.y[60:90]) < 0.5 and np.median(weights.y[:60]) > 0.9
+    dots = beside.figure.marks[-1]
+    drawn = np.isfinite(dots.y)  # one NaN among the x of these would hide them all
+    assert drawn.sum() == 160 and np.isfinite(dots.x[drawn]).all()
 
 
 def test_the_correction_of_the_period_can_be_switched_off(explore):

@@ -245,7 +245,8 @@ class Plot(w.GridBox):
         new = [Stroke(**self._placing) for _ in lines[len(self._strokes) :]]
         self._strokes += new
         for stroke, (curve, x, rows) in zip(self._strokes, lines, strict=False):
-            x, rows = (rows[-1], x[np.newaxis]) if sideways else (x, rows)
+            if sideways:  # bqplot sees gaps only in y
+                x, rows = rows[-1], np.where(np.isnan(rows[-1:]), np.nan, x)
             stroke.draw(curve, self.x.fractions(x), self.y.fractions(rows), self.on_screen[0])
         for stroke in self._strokes[len(lines) :]:
             stroke.hide()
