@@ -23,13 +23,14 @@ from .emission import (
     sums_of,
 )
 from .reduction import Pulses
-from .scouting import Guess, levelled
+from .scouting import Guess, levelled, overlap
 
 _ODD_PULSES = 0.02  # the share of a mode's pulses whose sub-pulses lie anywhere
 _LEAST_CHANCE = 1e-9  # of a pulse in any state, beside its best: single precision allows no less
 # Of a mode's rate, in cycles a period. Real rates wander, and narrower modes would cut that into pieces.
 _LEAST_SPREAD = 0.005
 _FIRST_SPREAD = 0.012
+_ALIKE_AT_FIRST = 0.7  # guesses start with one pattern if their waves share this much of their power
 _SAME_PATTERN = 0.15  # patterns are one if they differ by less than this share of their modulation's power
 
 
@@ -78,15 +79,18 @@ def first_model(pulses: Pulses, guesses: list[Guess]) -> Model:
     )
     profile = values.mean(axis=1)
     scatter = np.atleast_2d(np.cov(values)) - noise * np.eye(len(values))
-    modes = tuple(
-        Mode(
-            Pattern.scaled(guess.profile + np.outer(np.exp(1j * PHASE), guess.wave).real, scatter / 2),
-            guess.rate,
-            min(_FIRST_SPREAD, abs(guess.rate) / 3),
-        )
+    patterns = [
+        Pattern.scaled(guess.profile + np.outer(np.exp(1j * PHASE), guess.wave).real, scatter / 2)
         for guess in guesses
-    )
-    return Model(modes, Pattern.scaled(profile[None], scatter), first_levels(pulses))
+    ]
+    modes: list[Mode] = []
+    for guess, pattern in zip(guesses, patterns, strict=True):
+        # Left to differ, like patterns would share out a bright pulsar's phases instead of its rates.
+        alike = (
+            mode.pattern for mode in modes if overlap(mode.pattern.waves[1], guess.wave) > _ALIKE_AT_FIRST
+        )
+        modes.append(Mode(next(alike, pattern), guess.rate, min(_FIRST_SPREAD, abs(guess.rate) / 3)))
+    return Model(tuple(modes), Pattern.scaled(profile[None], scatter), first_levels(pulses))
 
 
 class Fit:

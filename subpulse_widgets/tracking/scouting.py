@@ -123,17 +123,21 @@ def _tolerance(rate: NDArray[np.float64] | float, length: int) -> NDArray[np.flo
 
 def _oriented(guess: Guess, earlier: list[Guess]) -> Guess:
     """A wave and its mirror image, turning the other way, are one motion. Like waves must be told alike."""
-    for other in earlier:
-        if _overlap(guess.wave.conj(), other.wave) > max(_overlap(guess.wave, other.wave), _SAME_SHAPE / 2):
-            return guess._replace(rate=-guess.rate, wave=guess.wave.conj())
+    direct, mirrored = (
+        max((overlap(wave, other.wave) for other in earlier), default=0)
+        for wave in (guess.wave, guess.wave.conj())
+    )
+    if mirrored > max(direct, _SAME_SHAPE / 2):
+        return guess._replace(rate=-guess.rate, wave=guess.wave.conj())
     return guess
 
 
-def _overlap(one: NDArray[np.complex128], other: NDArray[np.complex128]) -> float:
+def overlap(one: NDArray[np.complex128], other: NDArray[np.complex128]) -> float:
+    """The share of one wave's power that the other's shape explains."""
     return float(abs(np.vdot(one, other)) / (np.linalg.norm(one) * np.linalg.norm(other))) ** 2
 
 
 def _alike(one: Guess, other: Guess, length: int) -> bool:
     wave = one.wave if one.rate * other.rate > 0 else one.wave.conj()
     near = abs(abs(one.rate) - abs(other.rate)) < _tolerance(other.rate, length)
-    return bool(near and _overlap(wave, other.wave) > _SAME_SHAPE)
+    return bool(near and overlap(wave, other.wave) > _SAME_SHAPE)

@@ -71,6 +71,12 @@ def test_a_relaxing_rate_is_one_mode():
     assert np.mean(labels_of(stack) == truth) > 0.95
 
 
+@pytest.mark.parametrize("seed", [70_008, 70_014, 70_030])
+def test_a_bright_slow_drift_is_not_shared_out_among_modes_by_its_phase(seed):
+    stack, truth = changing.slow_and_fast(seeded(seed), noise=0.05)
+    assert np.mean(labels_of(stack) == truth) > 0.95
+
+
 @pytest.mark.parametrize("make", changing.ONE_MODE)
 def test_a_steady_drifter_has_one_mode(make):
     assert all(set(labels_of(make(seeded(seed), 400))) - {"null", ""} == {"A"} for seed in range(2))
