@@ -43,10 +43,15 @@ def measure_spacing(spectra: Fluctuations, plane: SearchPlane, band: Band) -> Sp
     beside = spectra.rows(samples_beside(plane, band.centre, band.reach)[:_MOST_ROWS] // 2)[:, window]
 
     taper = np.sqrt(plane.taper).astype(np.float32)
-    tapered = _peak(rows * taper, weights, beside * taper, plane.longitude, plane.nu_l[band.column])
+    filled = 1.0
+    if np.any(spectra.weights != 1):
+        feature = np.zeros(spectra.pulses, dtype=np.complex64)
+        feature[samples[strongest] // 2 % spectra.pulses] = weights * (rows @ rows[-1].conj())
+        filled = spectra.filled_share(np.abs(fft.ifft(feature)).astype(np.float64) ** 2)
+    tapered = _peak(rows * taper, weights, beside * taper, plane.longitude, plane.nu_l[band.column], filled)
     if tapered.fringed:
         return tapered
-    plain = _peak(rows, weights, beside, plane.longitude, tapered.nu_l)
+    plain = _peak(rows, weights, beside, plane.longitude, tapered.nu_l, filled)
     trusted = (
         tapered.error < _WORST_PLAIN_ERROR / 2 * tapered.nu_l
         and plain.error < _WORST_PLAIN_ERROR * plain.nu_l
@@ -60,8 +65,12 @@ def _peak(
     beside: NDArray[np.complexfloating],
     longitude: NDArray[np.float64],
     start: float,
+    filled: float,
 ) -> Spacing:
-    """Climb from `start` to the peak of the rows' power, less that of the rows beside them."""
+    """Climb from `start` to the peak of the rows' power, less that of the rows beside them.
+
+    Only the share `filled` of the rows have independent noise.
+    """
     padded = fft.next_fast_len(longitude.size, real=True)
     size = _OVERSAMPLING * padded
     step = 2 * np.pi / (size * (longitude[1] - longitude[0]))
@@ -92,7 +101,7 @@ def _peak(
     slope = fft.irfft(2j * np.pi * lags / size * wave, floor.size)
     gradients = (weights[:, None] * spectra * slope).astype(noise.dtype)
     pulls = np.sum(np.abs(gradients @ noise.conj().T).astype(np.float64) ** 2, axis=0)
-    variance = 2 * np.minimum(pulls, 8 * np.median(pulls)).mean()
+    variance = 2 * np.minimum(pulls, 8 * np.median(pulls)).mean() / filled
     variance *= 1 + weights.sum() ** 2 / (weights @ weights) / len(beside)
     resolution = step * size / longitude.size
     error = np.sqrt(variance) * step / curvature if curvature > 0 else resolution

@@ -91,18 +91,21 @@ def factorise(
     noise: float,
     common_noise: float,
     carrier: NDArray[np.complexfloating],
+    filled: float = 1.0,
 ) -> Factors:
     """The leading pair of the filtered rows, each cell of which has noise of variance `noise`.
 
     Removing baselines adds `common_noise` times that to all cells of a row alike. It would pass for
     a pair of its own, so it is scaled down to the rest for the fit. Where noise would still swamp
-    the pair, the right factor is held to fewer and fewer smooth modes about the `carrier`.
+    the pair, the right factor is held to fewer and fewer smooth modes about the `carrier`. If only the share
+    `filled` of the time is used, the same noise lies in that many fewer independent rows.
     """
 
     def fitted(columns: NDArray[np.complexfloating], shrink: float = 1.0) -> Factors:
         left, right = leading_pair(columns, gain, strongest, shrink)
         power = float(np.vdot(left, left).real)
-        return Factors(left, right, noise_shares(power, noise, float(gain @ gain), right.size), right.size)
+        shares = noise_shares(power, noise / filled, filled * float(gain @ gain), right.size)
+        return Factors(left, right, shares, right.size)
 
     bins = carrier.size
     shrink = float(1 + bins * common_noise) ** -0.5

@@ -120,7 +120,11 @@ def extract(
         (np.arange(pulses), spectra.all_rows) if passed.size > pulses / 2 else (passed, spectra.rows(passed))
     )
     strongest = int(filtered_power[passed].argmax())
-    factors = factorise(rows, gain[passed], strongest, spectra.noise, spectra.common_noise, along_longitude)
+    band = width if filter == "band" else None
+    filled = _filled_share(spectra, band)
+    factors = factorise(
+        rows, gain[passed], strongest, spectra.noise, spectra.common_noise, along_longitude, filled
+    )
     shares = factors.shares
     spectrum = np.zeros(pulses, dtype=np.complex128)
     spectrum[passed] = factors.left
@@ -130,7 +134,7 @@ def extract(
     size = np.sqrt(shares.signal * (1 + shares.left) / power) if power else 0.0
     time = 2 * size * fft.ifft(spectrum) * along_time.conj()
     time_err = np.sqrt(2 * shares.signal * shares.left / pulses * _noise_shares(spectra))
-    time, time_err = _unweighted(time, time_err, spectra.weights, width if filter == "band" else None)
+    time, time_err = _unweighted(time, time_err, spectra.weights, band)
     firm = spectra.weights >= min(_LEAST_WEIGHT, spectra.weights.max())
     amplitude = mean_amplitude(time[firm], time_err[firm]) or 1.0
     if filter == "band":
@@ -180,6 +184,15 @@ def _carriers(
 def _noise_shares(spectra: Fluctuations) -> NDArray[np.float64]:
     """Each pulse's share of the noise in the weighted stack."""
     return spectra.pulse_variance / spectra.noise if spectra.noise else spectra.good / spectra.good.sum()
+
+
+def _filled_share(spectra: Fluctuations, band: float | None) -> float:
+    """The share of the time that holds the filtered signal and its noise, as when few pulses are chosen."""
+    weights = spectra.weights
+    if band is not None and np.any(weights != 1):
+        gain = transmission(fft.rfftfreq(weights.size), 0, "band", band)
+        weights = fft.irfft(fft.rfft(weights) * gain, weights.size)
+    return spectra.filled_share(weights**2)
 
 
 def _unweighted(

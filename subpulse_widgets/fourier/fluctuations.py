@@ -93,6 +93,14 @@ class Fluctuations:
         coords = {"nu_t": nu_t_axis(self.pulses), "nu_l": frequency_axis("nu_l", nu_l)}
         return xr.DataArray(power, coords, ("nu_t", "nu_l"), "power", self.stack.attrs)
 
+    def filled_share(self, power: NDArray[np.floating]) -> float:
+        """The noise of all pulses over that where a signal has this `power` in each; 1 if there are no gaps.
+
+        Gaps make the noise of neighbouring rows alike, so only this share of the rows are independent.
+        """
+        under_signal = float(power @ self.pulse_variance)
+        return float(self.pulse_variance.mean() * power.sum()) / under_signal if under_signal else 1.0
+
     def excess_scatter(self, nu_t: float) -> NDArray[np.float64]:
         """By what factor the pulsar's own variability raises the noise near `nu_t`, at each longitude."""
         if self._scatter is None or self._scatter[0] != nu_t:

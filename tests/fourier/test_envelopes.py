@@ -5,7 +5,7 @@ import subpulse_widgets as sw
 from subpulse_widgets.fourier.filters import transmission
 from tests import calibration
 from tests.fourier.literal import literal_envelopes
-from tests.synthetic import bump, observed, pattern
+from tests.synthetic import LONGITUDE, bump, observed, pattern
 
 
 def assert_proportional(one, other, tolerance):
@@ -69,6 +69,21 @@ def test_flagged_pulses_leave_no_dips_in_the_band_passed_envelope():
 def test_errors_hold_the_truth_as_often_as_they_say(noise):
     shares = calibration.coverage(sw.Carousel(bins=256, bins_per_turn=2048), noise / 2**0.5, range(15))
     assert all(0.6 <= share <= 0.76 for name, share in shares.items() if "envelope" in name), shares
+
+
+@pytest.mark.parametrize("filter", ["band", "notch"])
+def test_errors_of_the_envelope_and_of_p2_allow_for_using_few_pulses(filter):
+    envelope_pulls, p2_pulls = [], []
+    for seed in range(40):
+        stack = observed(pattern(), np.random.default_rng(seed), 0.5)
+        result = sw.analyse(stack, pulse_range=[(20, 70), (400, 450)], filter=filter)
+        p2_pulls.append((result.drift.p2 - 10) / result.drift.p2_err)
+        found = result.replace(p2=10, p3=7.3, snap=False).envelopes
+        shape, values = np.interp(found.longitude, LONGITUDE, bump()), found.longitude_envelope.values
+        miss = (values - shape * (shape @ values) / (shape @ shape)) / found.longitude_envelope_err.values
+        envelope_pulls += [*miss.real, *miss.imag]
+    assert 0.6 <= np.mean(np.abs(envelope_pulls) < 1) <= 0.76
+    assert np.std(p2_pulls) == pytest.approx(1, abs=0.3)
 
 
 def test_doubtful_envelopes_carry_a_warning():
