@@ -2,6 +2,7 @@
 
 import itertools
 
+import ipyfilechooser  # noqa: F401  (importing it makes one lasting widget, which no test should count)
 import numpy as np
 from ipywidgets import Button
 from ipywidgets.widgets.widget import _instances

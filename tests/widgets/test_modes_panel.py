@@ -41,6 +41,15 @@ def test_a_click_on_a_mode_restricts_the_other_tabs_and_a_second_frees_them(expl
     assert explorer.state.mode is None and panel.mode.menu.label == "all pulses"
 
 
+def test_the_close_up_and_the_names_of_files_follow_the_chosen_mode(explorer):
+    panel = explorer.panels["Modes"]
+    assert not 100 < panel.close_up.centre < 180
+    panel.table.pick(1)
+    assert np.mean(panel.close_up.plot.y.view) == pytest.approx(140, abs=4)
+    explorer.tab = "Export"
+    assert explorer.panels["Export"].name.field.placeholder.endswith("_mode_B")
+
+
 def test_corrections_undo_save_and_copy_as_code(explorer, tmp_path):
     panel, (first, last) = explorer.panels["Modes"], fast_pulses(explorer)
     drag(panel.strip, (first - 0.5, 0.5), (79.5, 0.5))

@@ -55,9 +55,7 @@ class ExportPanel(Panel):
             "The start of each file's name. It may begin with a folder",
             value=None,
             parse=lambda text: text.strip() or None,
-            automatic=lambda analysis: (
-                re.sub(r"[^\w+-]+", "_", name_of(analysis)).strip("_")[:80] or "pulsar"
-            ),
+            automatic=_file_name,
         ).add_class("sw-wide")
         self.replace = Check(self, "Replace existing files", "Unless ticked, no file is ever overwritten")
         self.form = FigureForm(self)
@@ -130,3 +128,8 @@ class ExportPanel(Panel):
                 refuse_overwriting_origin(path, origin_of(self.state.current.raw))
             raise ValueError(f"{path} exists already. Choose another name, or tick “Replace existing files”.")
         return path
+
+
+def _file_name(analysis: Analysis) -> str:
+    name = re.sub(r"[^\w+-]+", "_", name_of(analysis)).strip("_")[:80] or "pulsar"
+    return f"{name}_mode_{analysis.settings.mode}" if analysis.settings.mode else name

@@ -61,6 +61,7 @@ class ModesPanel(Panel):
 
     def build(self) -> Sequence[w.Widget]:
         self._dragged: float | None = None
+        self._chosen: str | None = None
         self._start, self._stretches = Kept(self._start_afresh), Kept(stretches_in)
         self._sideways = Kept(lambda stack: stack[:, on_pulse_slice(stack)].T)
         self.markings: Markings | None = None
@@ -109,6 +110,9 @@ class ModesPanel(Panel):
         stack, table, chosen = all_pulses(analysis), analysis.mode_table(), analysis.settings.mode
         stretches = self._stretches(analysis.modes)
         self._start(analysis.raw)
+        if chosen and chosen != self._chosen:
+            self._look_at(stretches[stretches["mode"] == chosen])
+        self._chosen = chosen
         boundaries = boundaries_of(stretches)
         moving = [] if self._dragged is None else [self._dragged]
 
@@ -179,9 +183,14 @@ class ModesPanel(Panel):
                 self.markings = load_markings(path)
         self.file.show(path if self.markings else "")
         self.span.show(None)
-        bands = self.state.current.bands
-        longest = (bands["last"] - bands["first"]).idxmax() if len(bands) else None
-        self.close_up.centre = 0 if longest is None else bands.loc[longest, ["first", "last"]].mean()
+        self.close_up.centre = float(raw["pulse"][0]) - 1
+        self._look_at(self.state.current.bands)
+
+    def _look_at(self, stretches: pd.DataFrame) -> None:
+        """Move the close-up to the longest of these stretches, unless it is in one already."""
+        if len(stretches) and stretch_at(stretches, self.close_up.centre) is None:
+            first, last = stretches["first"], stretches["last"]
+            self.close_up.centre = (first + last)[(last - first).idxmax()] / 2
 
     def _offer(self, modes: list[str], chosen: str | None) -> None:
         self.mode.set_options(

@@ -59,7 +59,7 @@ class SpectrumPanel(Panel):
             "P1/P3 (cycles per period)",
             "power (a.u.)",
             title="2DFS",
-            height=272,
+            height=268,
             peaks=True,
             scale="root",
             below="power (rel.)",
@@ -69,7 +69,7 @@ class SpectrumPanel(Panel):
         )
         self.scale, self.saturation = self.spectrum.scale_controls()
         self.filter, self.width = filter_controls(self)
-        self.envelopes = EnvelopePlots(self, 72)
+        self.envelopes = EnvelopePlots(self, 71)
         self.features = Table(
             self,
             "",
