@@ -20,7 +20,10 @@ TEST_TOOLS = ["hypothesis", "nbval", "psutil", "pytest", "pytest-xdist"]
 # A later pyparsing works, but makes an old matplotlib warn, and some tests allow no warning.
 OF_THE_TIME = ["pyparsing<3.3"]
 CORE_TESTS = [
-    *(f"tests/{folder}" for folder in ("core", "reading", "preparation", "fourier", "output", "batch")),
+    *(
+        f"tests/{folder}"
+        for folder in ("core", "reading", "preparation", "fourier", "tracking", "output", "batch")
+    ),
     *(f"tests/test_{name}.py" for name in ("analysis", "argument_forms", "observations", "released_api")),
     "tests/widgets/test_explorer.py",
 ]

@@ -23,8 +23,12 @@ _WAVES = np.column_stack(
     ]
 )
 _LEVEL_RATIO = 1.7
+# The variance of a brightness about its nearest level. Without it, a bright and regular pulsar would go to
+# whichever state happened to match a level.
+_BETWEEN_LEVELS = np.log(_LEVEL_RATIO) ** 2 / 12
 _CLEAR_OF_NOISE = 3.0
-_LEAST_SCATTER = 1e-3  # variance, where the pattern's power is 1
+# A variance, as a share of the profile's power. A wave does not add to that, so no state is favoured.
+_LEAST_SCATTER = 2e-3
 _NOISY_NULLS = 0.02  # the share of nulls whose noise is twice what it should be
 
 
@@ -45,9 +49,10 @@ class Pattern:
 
     @classmethod
     def scaled(cls, mean: NDArray[np.float64], scatter: NDArray[np.float64]) -> Self:
-        variances, axes = np.linalg.eigh(scatter)
+        variances, axes = np.linalg.eigh(scatter + _BETWEEN_LEVELS * mean.T @ mean / len(mean))
         power = max(np.sum(mean**2) / len(mean), 0.1 * variances.max(), 1e-12)
-        return cls(mean / np.sqrt(power), axes * np.maximum(variances / power, _LEAST_SCATTER) @ axes.T)
+        least = _LEAST_SCATTER * np.sum(mean.mean(axis=0) ** 2)
+        return cls(mean / np.sqrt(power), axes * (np.maximum(variances, least) / power) @ axes.T)
 
 
 class Levels(NamedTuple):

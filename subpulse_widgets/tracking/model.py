@@ -79,18 +79,24 @@ def first_model(pulses: Pulses, guesses: list[Guess]) -> Model:
     )
     profile = values.mean(axis=1)
     scatter = np.atleast_2d(np.cov(values)) - noise * np.eye(len(values))
-    patterns = [
-        Pattern.scaled(guess.profile + np.outer(np.exp(1j * PHASE), guess.wave).real, scatter / 2)
-        for guess in guesses
-    ]
     modes: list[Mode] = []
-    for guess, pattern in zip(guesses, patterns, strict=True):
+    for guess in guesses:
         # Left to differ, like patterns would share out a bright pulsar's phases instead of its rates.
         alike = (
             mode.pattern for mode in modes if overlap(mode.pattern.waves[1], guess.wave) > _ALIKE_AT_FIRST
         )
-        modes.append(Mode(next(alike, pattern), guess.rate, min(_FIRST_SPREAD, abs(guess.rate) / 3)))
+        pattern = next(alike, None) or _first_pattern(guess, scatter)
+        modes.append(Mode(pattern, guess.rate, min(_FIRST_SPREAD, abs(guess.rate) / 3)))
     return Model(tuple(modes), Pattern.scaled(profile[None], scatter), first_levels(pulses))
+
+
+def _first_pattern(guess: Guess, scatter: NDArray[np.float64]) -> Pattern:
+    """A sinusoid, which is taken to explain half the scatter of all pulses in its own two shapes."""
+    plane = np.linalg.qr(np.column_stack([guess.wave.real, guess.wave.imag]))[0]
+    shrink = np.eye(len(scatter)) - (1 - 0.5**0.5) * plane @ plane.T
+    return Pattern.scaled(
+        guess.profile + np.outer(np.exp(1j * PHASE), guess.wave).real, shrink @ scatter @ shrink
+    )
 
 
 class Fit:
@@ -209,8 +215,12 @@ class Fit:
 
 def _aligned(sums: Sums, reference: Sums) -> Sums:
     """The same sums, with their phases counted so as to match the reference best."""
-    spectra = [np.fft.rfft(fitted_mean(each), axis=0) for each in (reference, sums)]
-    return sums.turned(int(np.fft.irfft(np.sum(spectra[0] * spectra[1].conj(), axis=1)).argmax()))
+    theirs = fitted_mean(reference)
+    turns = [sums.turned(steps) for steps in range(PHASES)]
+    return max(
+        turns,
+        key=lambda one: np.sum(one.first * theirs) / np.sqrt(one.weight @ np.sum(theirs**2, axis=1) + 1e-30),
+    )
 
 
 def _pooled(several: list[Sums]) -> Sums:
@@ -238,8 +248,9 @@ def _shared_patterns(several: list[Sums]) -> list[Pattern]:
 
 def _same_pattern(sums: Sums, reference: Sums) -> bool:
     mine, theirs = fitted_mean(sums), fitted_mean(reference)
-    theirs *= max(np.sum(mine * theirs), 0) / max(np.sum(theirs**2), 1e-30)
+    seen = sums.weight / max(sums.weight.mean(), 1e-30)  # a P3 of 4 shows only four phases
+    theirs *= max(seen @ np.sum(mine * theirs, axis=1), 0) / max(seen @ np.sum(theirs**2, axis=1), 1e-30)
     difference = np.sum((mine - theirs) ** 2, axis=1)
     parameters = (1 + 2 * HARMONICS) * mine.shape[1]
     sure = sums.weight @ difference > parameters * np.log(max(sums.at_level.sum(), 8))
-    return not (sure and difference.sum() > _SAME_PATTERN * np.sum((mine - mine.mean(axis=0)) ** 2))
+    return not (sure and seen @ difference > _SAME_PATTERN * np.sum((mine - mine.mean(axis=0)) ** 2))

@@ -77,6 +77,14 @@ def test_a_bright_slow_drift_is_not_shared_out_among_modes_by_its_phase(seed):
     assert np.mean(labels_of(stack) == truth) > 0.95
 
 
+@pytest.mark.parametrize("noise", [0, 0.02, 0.15])
+def test_a_very_bright_and_regular_pulsar_has_its_modes(noise):
+    model = sw.Carousel(p3=12, pulses=600, modes=[(100, 100, 6), (400, 100, 4)], bins=256, bins_per_turn=1024)
+    table = sw.analyse(sw.simulate(model, noise=noise, seed=1)).mode_table()
+    assert list(table["p3"]) == pytest.approx([12, 6, 4], rel=0.01)
+    assert list(sw.analyse(sw.simulate("B0809+74", noise=noise, seed=1)).mode_table().index) == ["A", "null"]
+
+
 @pytest.mark.parametrize("make", changing.ONE_MODE)
 def test_a_steady_drifter_has_one_mode(make):
     assert all(set(labels_of(make(seeded(seed), 400))) - {"null", ""} == {"A"} for seed in range(2))
