@@ -24,6 +24,7 @@ from ..pipeline.settings import Settings
 from ..preparation.record import checksums
 from ..preparation.weights import mean_profile, pulse_weights
 from ..preparation.window import NO_PROFILE, on_pulse_slice
+from ..tracking.names import LETTERS
 from .listing import expand
 from .rows import open_row
 
@@ -78,6 +79,10 @@ class Combined:
             > 1
         ):
             self.notes.append(f"The observations name different sources: {', '.join(sources)}.")
+        if len(self._stacks) > 1 and any(one.settings.mode in set(LETTERS) for one in analyses):
+            self.notes.append(
+                "Each observation letters its own modes: check that a letter means one P3 in all."
+            )
         if any(stack.attrs.get("longitude_assumed") for stack in self._stacks):
             self.notes.append("Some rows were assumed to be a whole turn; P2 is wrong if they are not.")
 
@@ -153,9 +158,11 @@ def combine(
     threshold
         The highest false-alarm probability that counts as a detection.
     **options
-        Options of `load` and settings of `analyse`, for every source.
+        Options of `load`, and settings of `analyse` that choose or prepare the pulses, for every source.
     """
     threshold = Settings(threshold=threshold).threshold
+    if options.get("p2") is not None or options.get("p3") is not None:
+        raise ValueError("combine seeks the peaks itself, so it takes no p2 or p3. Look among its features.")
     analyses = list(_analyses(sources, options))
     if not analyses:
         raise ValueError("There are no observations to combine.")
@@ -168,12 +175,10 @@ def _analyses(sources: Any, options: dict[str, Any]) -> Iterator[Analysis]:
             raise ValueError(
                 "This is not the table of a survey: it needs the columns path, error and source."
             )
-        rows = sources[sources["error"].isna() | (sources["error"] == "")].drop_duplicates(
-            ["path", "options"]
-        )
+        rows = sources[sources["error"].isna() | (sources["error"] == "")]
         if len(names := sorted(set(map(str, rows["source"].dropna())) - {""})) > 1:
             raise ValueError(f"These rows are of several sources ({', '.join(names)}). Choose one pulsar's.")
-        sources = [open_row({str(k): v for k, v in row.items()}) for row in rows.to_dict("records")]
+        sources = [_of_rows(some) for _, some in rows.groupby(["path", "options"], sort=False, dropna=False)]
     single = isinstance(sources, str | os.PathLike | Analysis) or getattr(sources, "ndim", 0) == 2
     for source in [sources] if single else sources:
         if isinstance(source, Analysis):
@@ -182,6 +187,15 @@ def _analyses(sources: Any, options: dict[str, Any]) -> Iterator[Analysis]:
             yield from (_opened(file, options) for file in expand(os.fspath(source), None))
         else:
             yield loaded(source, **options)
+
+
+def _of_rows(rows: pd.DataFrame) -> Analysis:
+    """One file's analysis: of all its pulses if its own row is there, or else of the mode whose row is."""
+    first = {str(column): value for column, value in rows.iloc[0].items()}
+    modes = set(rows["mode"].fillna("")) if "mode" in rows else {""}
+    if "" not in modes and len(modes) > 1:
+        raise ValueError(f"{first['path']} has rows for the modes {', '.join(sorted(modes))}. Choose one.")
+    return open_row(first) if "" in modes else open_row(first).replace(mode=modes.pop())
 
 
 def _opened(file: str, options: dict[str, Any]) -> Analysis:
@@ -194,7 +208,10 @@ def _opened(file: str, options: dict[str, Any]) -> Analysis:
 def _reasons_to_leave_out(analyses: list[Analysis], names: list[str]) -> Iterator[str]:
     seen: dict[tuple[int, float], str] = {}
     for analysis, name in zip(analyses, names, strict=True):
-        stack = analysis.stack
+        try:
+            stack = analysis.stack
+        except ValueError as error:
+            raise type(error)(f"{name}: {error}") from None
         rows = analysis.raw.sel(pulse=stack["pulse"].values[pulse_weights(stack) > 0])
         pulses = list(zip(checksums(rows).tolist(), np.nanmax(rows.values, axis=1).tolist(), strict=True))
         repeats = [seen[pulse] for pulse in pulses if pulse in seen]

@@ -25,7 +25,11 @@ from .off_pulse import Look, is_interference
 from .plane import SearchPlane, white_level
 
 _FEWEST_COLUMNS, _MOST_COLUMNS = 4, 64
-_MOST_FEATURES = 6
+_MOST_PEAKS = 10
+_SKIRT_WIDTHS = 2.0  # full widths, within which nulls and changes of mode split a feature into several peaks
+# The search's taper favours the bright middle of the pulse, where a curved drift band is this much steeper.
+_LEAST_P2_ERROR = 0.015
+_MODE_Q = 2.0  # a broader feature may be a blend of modes and harmonics
 _SKIRT = 0.2  # of its smoothed height, where a feature ends
 _FEWEST_TO_COMPARE = 4  # observations, for their scatter to be the error
 _ONE_DAY_SHARE = 0.6
@@ -40,6 +44,13 @@ def worth_of(stack: xr.DataArray) -> float:
     pulses = pulse_weights(stack).sum()
     signal = max(float(np.sum((profile / (noise or 1e-30)) ** 2 - 1)), 1.0) / pulses
     return float(pulses / (1 + 1 / signal))
+
+
+def _is_skirt(peak: Drift, feature: Drift) -> bool:
+    """Whether a peak is only part of a stronger feature."""
+    opposed = peak.direction and feature.direction and peak.direction != feature.direction
+    apart = abs(abs(peak.nu_t) - abs(feature.nu_t))
+    return not opposed and apart < _SKIRT_WIDTHS * abs(feature.nu_t) / feature.q
 
 
 class PooledPlane:
@@ -123,12 +134,20 @@ class PooledSearch:
         found: list[tuple[Drift, float]] = []
         left = self.search.candidates()
         first = cells = self.search.tested(left, threshold)
-        while len(found) < _MOST_FEATURES and (passed := cells[cells["false_alarm"] < threshold]).size:
-            cell = passed[passed["strength"].argmax()]
-            found.append(self._measure(cell, float(passed["false_alarm"].min())))
+        while len(self.taken) < _MOST_PEAKS and (passed := cells[cells["false_alarm"] < threshold]).size:
+            drift, power = self._measure(passed[passed["strength"].argmax()])
+            chance = passed["false_alarm"][overlapping(passed, self.taken[-1])].min()
+            owner = next((at for at, (earlier, _) in enumerate(found) if _is_skirt(drift, earlier)), None)
+            if owner is None:
+                found.append((replace(drift, false_alarm=float(chance)), power))
+            else:
+                found[owner] = found[owner][0], found[owner][1] + power
             left = left[~overlapping(left, self.taken[-1])]
             cells = self.search.tested(left, threshold, self.taken)
-        self.features = labelled(found, self.plane.pulses)
+        self.features = tuple(
+            replace(one, label="other modulation") if one.label == "second mode" and one.q < _MODE_Q else one
+            for one in labelled(found, self.plane.pulses)
+        )
         if self.features and self.features[0].kind != "interference":
             self.main = self.features[0]
         else:
@@ -148,7 +167,7 @@ class PooledSearch:
             )
         return [PooledPlane(self.plane.stacks, [parts[end] for parts in ends]) for end in (0, -1)]
 
-    def _measure(self, cell: np.void, false_alarm: float) -> tuple[Drift, float]:
+    def _measure(self, cell: np.void) -> tuple[Drift, float]:
         plane, centre, span = self.plane, int(middle_of(cell)), int(cell["span"])
         continuum = self.search.under(cell["column"], cell["low"], span, self.taken)[: plane.pulses + 1]
         each = plane.each[:, cell["column"], cell["sign"] * np.arange(plane.pulses + 1)] - continuum
@@ -165,22 +184,25 @@ class PooledSearch:
 
         smoothed = gaussian_filter1d(each, fwhm * plane.samples / 2.355, axis=1, mode="mirror")
         sample, error = self._peak(smoothed, centre)
-        power = float(excess[extent].sum() / 2 / continuum[centre])
+        power = float(excess[extent].sum() / 2)
+        over_continuum = max(power / continuum[centre], 1)
         # A line's place is limited by noise, and a broad feature's by the number of bins that it fills.
         bins = fwhm * plane.pulses
-        telling = max(power, 1) if bins < 2 else bins / (1 + bins / max(power, 1)) ** 2
+        telling = over_continuum if bins < 2 else bins / (1 + bins / over_continuum) ** 2
         error = max(error / plane.samples, 0.45 * fwhm / np.sqrt(telling * plane.looks))
         nu_t = min(sample / plane.samples, 0.5)
         shares = plane.weights * each[:, extent].sum(axis=1)
         alone = plane.looks > _FEWEST_TO_COMPARE and shares.max() > _ONE_DAY_SHARE * shares.sum()
         drift = replace(
-            self._nothing(nu_t, 0, false_alarm),
+            self._nothing(nu_t, 0, cell["false_alarm"]),
             kind="modulation",
             p3=1 / nu_t,
             p3_err=float(error / nu_t**2),
             q=nu_t / fwhm,
             note="Most of this feature comes from one observation." * bool(alone),
         )
+        # Each column is in units of its own white level, so a power has to be scaled back to compare it.
+        power *= float(plane.weights @ [level[cell["column"]] / level.mean() for level in plane.levels])
         if is_interference(*plane.looks_at(cell["column"], cell["sign"] * centre, span)):
             return replace(drift, kind="interference", label="interference"), power
         core = min(span if bins < 2 else round(1.5 * fwhm * plane.samples), round(sample))
@@ -214,7 +236,7 @@ class PooledSearch:
         place, error = self._peak(np.hstack([along, along.min(axis=1, keepdims=True) - 1]), column)
         height = float(plane.weights @ along[:, column]) * max(1, span / 2) * plane.looks
         # The peak is about three columns wide.
-        error = max(error, 1.5 / np.sqrt(max(height, 1)), place / 200)
+        error = max(error, 1.5 / np.sqrt(max(height, 1)), _LEAST_P2_ERROR * place)
         if place < 3 * error:
             return drift
         nu_l = place * float(plane.nu_l[1])

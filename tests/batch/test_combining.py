@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import subpulse_widgets as sw
@@ -106,3 +107,39 @@ def test_a_row_has_the_figures_that_surveys_publish(p2, p3, asymmetry):
     for name, truth in (truths | ({"drift_rate": -p2 / p3} if asymmetry else {})).items():
         assert abs(row[name] - truth) < 3.5 * row[f"{name}_err"] < 0.15, name
     assert asymmetry or np.isnan(row["drift_rate"])
+
+
+def changing_day(seed, modes=((150, 90, 5), (430, 70, 5))):
+    model = sw.Carousel(pulses=600, modes=modes, nulls=[(320, 30)], recovery=0, bins=128, bins_per_turn=1024)
+    return sw.simulate(model, noise=0.4, seed=seed)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_each_mode_is_listed_once_with_the_strongest_first(count):
+    features = sw.combine([changing_day(seed) for seed in range(count)]).features
+    modes = [feature for feature in features if not feature.label.startswith("harmonic")]
+    assert [feature.p3 for feature in modes] == pytest.approx([11, 5], rel=0.01)
+    assert all(abs(feature.p2 - 11.8) < 2.5 * feature.p2_err for feature in modes)
+
+
+def test_a_real_slow_drift_outranks_its_broad_skirt(shared_data):
+    assert 31 < sw.combine([shared_data / "1275178816.json"]).drift.p3 < 34
+
+
+def test_rows_of_one_mode_are_combined_alone(tmp_path):
+    for seed in range(2):
+        changing_day(seed).to_netcdf(tmp_path / f"day{seed}.nc", engine="h5netcdf")
+    files = [{"path": str(path), "options": "{}", "source": "", "error": ""} for path in tmp_path.iterdir()]
+    rows = pd.DataFrame([file | {"mode": mode} for file in files for mode in (None, "A", "B")])
+    for mode, p3 in ("A", 11), ("B", 5):
+        assert sw.combine(rows[rows["mode"] == mode]).drift.p3 == pytest.approx(p3, rel=0.02)
+    assert len(sw.combine(rows).observations) == 2
+    with pytest.raises(ValueError, match="modes A, B"):
+        sw.combine(rows.dropna())
+
+
+def test_settings_that_cannot_apply_are_refused_by_name():
+    with pytest.raises(ValueError, match="no p2 or p3"):
+        sw.combine([changing_day(0)], p3=5)
+    with pytest.raises(ValueError, match="stack 2: There is no mode 'B'"):
+        sw.combine([changing_day(0), changing_day(1, modes=())], mode="B")
