@@ -22,7 +22,7 @@ EXERCISES = tuple(PUZZLES)
 class Exercise:
     """A `question` on a mystery pulsar's `stack`.
 
-    `given` holds the numbers that the question states, and `answers` those last passed to `check`.
+    `given` holds the numbers that the question states, and `answers` the last of each that was checked.
     """
 
     def __init__(self, name: str, puzzle: Puzzle, student: str, course: str) -> None:
@@ -38,7 +38,7 @@ class Exercise:
     def check(self, /, **answers: Answer) -> Feedback:
         """Judge answers, named as in the question, and hint at any that are wrong. None is no answer."""
         feedback = mark(self._quantities, answers)
-        self.answers = answers
+        self.answers |= {name: answer for name, answer in answers.items() if answer is not None}
         return feedback
 
     def __repr__(self) -> str:

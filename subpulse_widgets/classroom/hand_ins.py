@@ -34,7 +34,7 @@ def hand_in(
     student : str
         The name that the exercises were made for.
     answers : list of Exercise, or dict
-        Exercises, each of which remembers the answers last given to its `check`. Or the answers themselves
+        Exercises, each of which remembers the latest answers given to its `check`. Or the answers themselves
         by exercise, as in ``{"drift": {"p3": 7.1, "p2": 12, "direction": "earlier"}}``.
     path : str or path, optional
         By default ``answers-<name>.json`` in the working folder. Only an earlier file of the same student's

@@ -96,3 +96,11 @@ def test_nobody_elses_file_is_written_over(folder):
 def test_bad_input_is_explained(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_answers_checked_one_at_a_time_are_all_handed_in(tmp_path):
+    task = exercise(1, "Cy")
+    for name, answer in worked_solution(task).answers.items():
+        task.check(**{name: answer})
+    hand_in("Cy", [task], tmp_path / "cy.json")
+    assert mark_folder(tmp_path)["drift"][0] == 1
