@@ -84,6 +84,7 @@ def test_b0950_has_no_p3_on_single_days_or_on_all_together(survey):
     days = survey("*_0950+08_*")
     assert len(days) == 25 and sum(day.drift.kind != "none" for day in days) <= 1
     assert sw.combine(days).drift.kind == "none"
+    assert not any(day.mode_table()["p3"].notna().any() for day in days)
 
 
 def test_b1237_has_its_p3_and_its_faint_days_show_it_together(survey):

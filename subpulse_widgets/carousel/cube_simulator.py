@@ -38,7 +38,7 @@ def simulate_cube(
     Parameters
     ----------
     model, seed, **changes
-        As for `simulate`.
+        As for `simulate`, but every mode must have the same number of sparks.
     noise
         The standard deviation of each sample, in every sub-band and Stokes parameter.
     band, subbands
@@ -69,6 +69,8 @@ def simulate_cube(
 
     stack = simulate(model, noise, seed, **changes)
     carousel, seed = simulation_of(stack)
+    if any(own and own[0] != carousel.sparks for _, _, _, *own in carousel.modes):
+        raise ValueError("A cube cannot be simulated with a mode that has its own number of sparks.")
     shape = carousel.pulses, len(STOKES), count, carousel.bins
     check_size(np.prod(shape, dtype=float), MAX_SAMPLES)
     values = np.random.default_rng([seed, 2]).standard_normal(shape, np.float32)

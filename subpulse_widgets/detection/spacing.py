@@ -13,7 +13,7 @@ from .plane import SearchPlane
 
 _OVERSAMPLING = 32
 _MOST_ROWS = 512
-_RIVAL_SHARE = 0.25
+RIVAL_SHARE = 0.25  # of the highest fringe's power
 _WORST_PLAIN_ERROR = 0.06
 
 
@@ -113,4 +113,4 @@ def _peak(
 def _has_rival(power: NDArray[np.float64], index: int, least: float) -> bool:
     """Whether two clear maxima lie near enough to `index` to be fringes of one feature."""
     near = power[max(0, 2 * index // 5) : max(0, min(5 * index // 2, power.size // 2)) + 1]
-    return int(np.sum(near[maxima(near)] >= max(_RIVAL_SHARE * near.max(), least))) > 1
+    return int(np.sum(near[maxima(near)] >= max(RIVAL_SHARE * near.max(), least))) > 1

@@ -113,9 +113,13 @@ class Stages:
             return self._detection.drift
         nu_t = self._detection.drift.nu_t if p3 is None else frequency_of(p3)
         nu_l = None if p2 is None else 360 / p2
-        return chosen_peak(
+        chosen = chosen_peak(
             self._detection.features, lambda: self._search, nu_t, nu_l, self.settings.snap, len(self.stack)
         )
+        if self.settings.mode and chosen.kind == "none" and not chosen.note:
+            note = "This is the peak chosen with p2 and p3. Leave them unset for the mode's own peak."
+            return replace(chosen, note=note)
+        return chosen
 
     @property
     def features(self) -> tuple[Drift, ...]:
@@ -246,8 +250,7 @@ class Stages:
     @_stage(*_SEARCH)
     def _detection(self) -> Detection:
         found = detect(vars(self).get("_search") or self._new_search())
-        # The gaps between a mode's stretches split its peak, so the mode's own measurement is the better.
-        if self.settings.mode and (own := drift_of_mode(self.settings.mode, self._modes)):
+        if self.settings.mode and (own := drift_of_mode(self.settings.mode, self._modes, found.drift)):
             return replace(found, drift=own, features=around_mode(own, found.features))
         return found
 

@@ -13,6 +13,7 @@ _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", 
 _HARMONICS = range(1, 7)
 _REACH = 1.5  # full widths of a mode's peak, within which lie the peaks that it splits into
 _SAME_SPACING = 0.35  # the share by which a feature's nu_l may differ from its mode's
+_SAME_P2 = 2.0  # of the spectrum's errors
 
 
 class _Line(NamedTuple):
@@ -59,11 +60,21 @@ def with_modes(features: tuple[Drift, ...], modes: Modes) -> tuple[Drift, ...]:
     return (*main, *listed, *rest)
 
 
-def drift_of_mode(name: str, modes: Modes) -> Drift | None:
-    """A drifting mode as the main feature of its own pulses."""
-    return next(
-        (replace(line.drift, label="main", note="") for line in _lines(modes) if line.name == name), None
-    )
+def drift_of_mode(name: str, modes: Modes, spectral: Drift) -> Drift | None:
+    """A drifting mode as the main feature of its own pulses, whose spectrum gave the verdict `spectral`.
+
+    The gaps between a mode's stretches split its peak along nu_t, so the mode's own P3 is the better. They
+    do not mislead the spectrum about P2 or the components, so its doubts of those stand.
+    """
+    if not (line := next((line for line in _lines(modes) if line.name == name), None)):
+        return None
+    own = replace(line.drift, label="main", note="")
+    if spectral.kind != "drift" or abs(abs(spectral.nu_t) - abs(own.nu_t)) > line.reach:
+        return own
+    if not spectral.caveat and abs(spectral.p2 - own.p2) < _SAME_P2 * spectral.p2_err:
+        return replace(own, note=spectral.note)
+    p3, nu_t = float(np.copysign(own.p3, spectral.p3)), float(np.copysign(own.nu_t, spectral.nu_t))
+    return replace(spectral, p3=p3, p3_err=own.p3_err, nu_t=nu_t, q=own.q)
 
 
 def around_mode(own: Drift, features: tuple[Drift, ...]) -> tuple[Drift, ...]:

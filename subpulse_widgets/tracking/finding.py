@@ -11,7 +11,7 @@ from ..core.numerics import runs_of
 from ..core.progress import Progress
 from ..core.stack import bin_width_of
 from ..preparation.weights import pulse_weights
-from ..preparation.window import NO_PROFILE, WIDE_ROW_DEG, is_unresolved, profile_components
+from ..preparation.window import NO_PROFILE, WIDE_ROW_DEG, is_unresolved, profile_components, window_of
 from .following import Track, follow
 from .model import Fit, Mode, Model, first_model
 from .names import LETTERS, NULL, STEADY, UNLABELLED, names_in
@@ -25,6 +25,7 @@ Relabelling = Sequence[tuple[int, int, str]]
 _FEWEST_PULSES = 32
 _PIECE, _MOST_PIECES = 512, 8  # the model is fitted to so many pieces of a long observation
 _SURE_SLOPE = 4.0  # sigmas; a periodic change with no slope across longitude is not a drift
+_SURE_LAG = 8.0  # the same where P2 exceeds the window, as when one flickering part merely lags another
 # Below this signal-to-noise ratio of a single pulse, even a deep drift would pass for steady emission.
 _LEAST_BRIGHTNESS = 1.5
 _LEAST_GAIN = 0.05  # log-likelihood a pulse: with less, a hundred pulses could be mislabelled
@@ -96,6 +97,9 @@ def _find(stack: xr.DataArray, count: int | None, report: Callable[[float], None
     names = list(dict.fromkeys(states))
     by_name = np.array([track.probability[np.array(states) == name].sum(axis=0) for name in names])
     labels = np.where(pulses.usable, np.array(names, dtype="U6")[by_name.argmax(axis=0)], UNLABELLED)
+    if count:  # one half of a mode that was cut in two would stand in for the other
+        held = Fit(model, fit.pulses, np.arange(len(states))[:, None] == fit.likeliest)
+        gains = [gain_over_random_walk(held, state) for state in range(len(model.modes))]
     notes = []
     if not all(drifts):
         notes.append("Some pulses labelled steady change periodically, but not as drifting sub-pulses do.")
@@ -129,14 +133,15 @@ def _sample(pulses: Pulses, guesses: list[Guess]) -> NDArray[np.intp]:
 def _drifting(stack: xr.DataArray, model: Model, track: Track, usable: NDArray[np.bool_]) -> list[bool]:
     """Whether each mode's wave travels across the pulse. Modes that share a pattern are judged together."""
     likeliest, components = track.probability.argmax(axis=0), profile_components(stack)
-    sure = {}
+    sure, window = {}, np.ptp(window_of(stack))
     for pattern in {mode.pattern for mode in model.modes}:
         states = [state for state, mode in enumerate(model.modes) if mode.pattern is pattern]
         rows = np.flatnonzero(np.isin(likeliest, states) & usable)
         phase = track.phase[likeliest[rows], rows]
         sure[pattern] = (
             rows.size >= FEWEST_IN_A_MODE
-            and (wave := measure_wave(stack, rows, phase, components)).sigmas > _SURE_SLOPE
+            and (wave := measure_wave(stack, rows, phase, components)).sigmas
+            > (_SURE_SLOPE if abs(wave.nu_l) * window > 360 else _SURE_LAG)
             and is_confined(stack, rows, phase, wave)
         )
     return [sure[mode.pattern] for mode in model.modes]

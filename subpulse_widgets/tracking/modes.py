@@ -61,12 +61,15 @@ def describe_modes(stack: xr.DataArray, found: Found) -> Modes:
         lengths[name].append(span.stop - span.start)
     components = profile_components(stack) if set(names) & set(LETTERS) else []
 
+    notes = list(found.notes)
     for place, name in enumerate(names):
         rows = np.flatnonzero(labels == name)
         row = {"share": rows.size / np.sum(labels != UNLABELLED), "stretches": len(lengths[name])}
         row["mean_length"] = float(np.mean(lengths[name]))
-        if found.track and name in set(LETTERS) & set(found.states) and rows.size >= _FEWEST_TO_MEASURE:
-            state = found.states.index(name)
+        state = found.states.index(name) if name in set(LETTERS) & set(found.states) else None
+        # Each pulse is a trial, so a smaller gain than this arises by chance.
+        drifts = state is not None and found.gains[state] > np.log(labels.size)
+        if found.track and state is not None and drifts and rows.size >= _FEWEST_TO_MEASURE:
             mine = Track(*(part[state, rows] for part in found.track))
             drift = _measure_drift(stack, rows, stretch[rows], mine, components)
             profiles[place], waves[place] = drift.profile, drift.wave
@@ -74,6 +77,7 @@ def describe_modes(stack: xr.DataArray, found: Found) -> Modes:
             row |= drift.row | {"gain": found.gains[state]}
         else:
             profiles[place] = _mean_pulse(stack, rows)
+            notes += [f"The pulses of mode {name} show no significant drift."] * (name in set(LETTERS))
         for column, value in row.items():
             table[column][place] = value
 
@@ -89,7 +93,7 @@ def describe_modes(stack: xr.DataArray, found: Found) -> Modes:
             "drift_rate": ("pulse", drift_rate, {"long_name": "drift rate", "units": "deg/period"}),
         },
         {"pulse": stack["pulse"].variable},
-        {"notes": "\n".join(found.notes)} if found.notes else {},
+        {"notes": "\n".join(notes)} if notes else {},
     )
     by_mode = xr.Dataset(
         {column: ("mode", values) for column, values in table.items()}

@@ -7,13 +7,15 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..core.numerics import parabola_peak, runs_of
+from ..core.numerics import maxima, parabola_peak, runs_of
 from ..core.stack import bin_width_of
+from ..detection.spacing import RIVAL_SHARE
 from ..preparation.weights import pulse_weights
 from ..preparation.window import on_pulse_slice
 
 _GROUPS = 32  # of pulses, left out in turn to find the errors
 _PADDING = 8
+_SURE_FRINGE = 3.0  # sigmas
 _MOST_OFF_PULSE = 0.5  # of the wave's amplitude on pulse
 _SAME_SPACING = 3.0  # sigmas, within which components' P2 are averaged
 
@@ -55,7 +57,10 @@ def measure_wave(
         part
         for part in parts
         if part is best
-        or (part[2] > _SAME_SPACING and abs(part[0] - best[0]) < _SAME_SPACING * np.hypot(part[1], best[1]))
+        or (
+            part[2] > _SAME_SPACING
+            and abs(part[0] - best[0]) < min(_SAME_SPACING * np.hypot(part[1], best[1]), abs(best[0]) / 2)
+        )
     ]
     slopes, errors, sigmas = np.array([part[:3] for part in alike]).T
     return Wave(
@@ -95,4 +100,11 @@ def _slope(waves: NDArray[np.complex128]) -> tuple[float, float, float]:
     spread = np.sqrt(max(len(waves) - 2, 0))  # the jackknife's factor
     slope = (peaks[0] / size + 0.5) % 1 - 0.5
     sigmas = excess[0] / (spread * excess[1:].std() + 1e-6 * amplitude[0, peak] + 1e-300)
-    return float(slope), max(float(spread * peaks[1:].std() / size), 1e-9), float(sigmas)
+    # Where the phase jumps, the peak splits into fringes, and the highest is no surer than their distance.
+    clear = np.maximum(
+        RIVAL_SHARE**0.5 * amplitude[0, peak], _SURE_FRINGE * spread * amplitude[1:].std(axis=0)
+    )
+    fringes = fft.fftfreq(size)[[at for at in maxima(amplitude[0]) if amplitude[0, at] > clear[at]]]
+    doubt = np.abs(fringes[fringes * slope > 0] - slope).max(initial=0) / 2
+    doubt *= doubt > 1 / size  # the peak itself
+    return float(slope), max(float(np.hypot(spread * peaks[1:].std() / size, doubt)), 1e-9), float(sigmas)

@@ -140,6 +140,8 @@ class State(SettingTraits):
         with self.scheduler.held():
             if unknown := sorted(changes.keys() - SETTINGS):
                 raise ValueError(_no_such_setting(unknown[0]))
+            if changes.get("mode", self._settings.mode) != self._settings.mode:
+                changes = {"p2": None, "p3": None} | changes  # the old peak is seldom the new mode's
             if self._raw is not None:
                 changes = with_pulse_numbers(changes, self._raw)
             settings = dataclasses.replace(self._settings, **changes)

@@ -165,3 +165,8 @@ def test_cubes_and_their_arrays_can_be_analysed(cube):
     expected = analyse(total_intensity(cube)).drift
     assert analyse(cube).drift == expected
     assert analyse(cube.values).drift.p3 == pytest.approx(expected.p3)
+
+
+def test_a_cube_with_other_sparks_in_one_mode_is_refused():
+    with pytest.raises(ValueError, match="its own number of sparks"):
+        simulate_cube(pulses=64, modes=[(20, 20, 5, 24)])

@@ -193,3 +193,27 @@ def test_j0026_agrees_with_its_authors(shared_data):
 )
 def test_other_observations(shared_data, name, p3s):
     assert list(sw.analyse(shared_data / name).mode_table()["p3"].dropna()) == pytest.approx(p3s, rel=0.03)
+
+
+def test_a_mode_keeps_the_verdict_of_opposite_senses():
+    one_way = sw.simulate(sw.Carousel(bins=128, bins_per_turn=1024), seed=1).values
+    values = np.hstack([one_way, one_way[:, ::-1]]) + seeded().normal(0, 0.3, (512, 256))
+    drift = sw.analyse(values, bin_width=360 / 1024, mode="A").drift
+    assert (drift.caveat, drift.direction) == ("opposite senses", None)
+    assert drift.p3 == pytest.approx(11, rel=0.01)
+
+
+def test_a_modes_p2_is_no_surer_than_its_pattern_allows(shared_data):
+    result = sw.analyse(shared_data / "pulsar.csv")
+    whole, alone, row = result.drift, result.replace(mode="A").drift, result.mode_table().loc["A"]
+    for p2, error in (alone.p2, alone.p2_err), (row.p2, row.p2_err):
+        assert abs(p2 - whole.p2) < 2 * np.hypot(error, whole.p2_err)
+
+
+def test_corrections_make_no_drift_of_noise_and_no_noise_of_a_drift():
+    model = sw.Carousel(pulses=500, modes=[(150, 90, 5)], nulls=[(320, 30)], recovery=0, bins_per_turn=1024)
+    result = sw.analyse(sw.simulate(model, noise=0.4, seed=1, bins=128))
+    noise = result.replace(relabel=[(320, 349, "C")])
+    assert np.isnan(noise.mode_table().loc["C", "p3"]) and "no significant drift" in noise.summary()
+    assert all(feature.false_alarm < 0.01 for feature in result.replace(mode_count=4).features)
+    assert "mode's own peak" in result.replace(p3=11, p2=12, mode="B").drift.note

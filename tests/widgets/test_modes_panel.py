@@ -50,6 +50,14 @@ def test_the_close_up_and_the_names_of_files_follow_the_chosen_mode(explorer):
     assert explorer.panels["Export"].name.field.placeholder.endswith("_mode_B")
 
 
+def test_choosing_a_mode_lets_go_of_the_chosen_peak(explorer):
+    explorer.state.update(p3=11, p2=12)
+    explorer.state.mode = "B"
+    assert explorer.analysis.drift.p3 == pytest.approx(4.5, rel=0.02)
+    explorer.state.undo()
+    assert (explorer.state.mode, explorer.state.p3) == (None, 11)
+
+
 def test_corrections_undo_save_and_copy_as_code(explorer, tmp_path):
     panel, (first, last) = explorer.panels["Modes"], fast_pulses(explorer)
     drag(panel.strip, (first - 0.5, 0.5), (79.5, 0.5))

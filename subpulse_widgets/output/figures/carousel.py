@@ -66,7 +66,10 @@ def geometry_region(panel: Panel, subject: Subject) -> None:
         markeredgewidth=THIN,
     )
     panel.axes.axis(frame)
-    panel.notes.append("The star marks the geometry of the line.")
+    panel.notes += [
+        "The star marks the geometry of the line.",
+        "The fit ignores any ripple of period P2, so one may remain in the residuals.",
+    ]
 
 
 def _model(subject: Subject) -> Geometry:
