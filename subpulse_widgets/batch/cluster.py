@@ -7,7 +7,7 @@ import signal
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import dask
 import dask.system
@@ -23,6 +23,7 @@ KILLED = (
 )
 _MOST_FILES_A_TASK = 10  # by then the scheduler's share is a hundredth
 _FEWEST_TASKS_A_WORKER = 50  # so that all workers finish at about the same time
+_CLOSING_SECONDS = 30  # closing takes about one
 # Scheduler and workers run a web server even with no dashboard, so that too is bound to loopback.
 _PRIVATE = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _LOCAL_CONFIG = {
@@ -108,8 +109,20 @@ def local_client(workers: int | None, files: int) -> Iterator[distributed.Client
             },
             silence_logs=logging.CRITICAL,
         )
-        stack.enter_context(cluster)
+        stack.callback(_close, cluster)
         yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
+
+
+def _close(cluster: distributed.SpecCluster) -> None:
+    """dask can wait for ever for a worker that was restarting, and the survey would then never return."""
+    nannies = list(cluster.workers.values())
+    try:
+        cluster.close(timeout=_CLOSING_SECONDS)
+    except TimeoutError:
+        for nanny in nannies:
+            if nanny.pid:
+                with suppress(OSError):
+                    os.kill(nanny.pid, signal.SIGTERM)
 
 
 def dask_setup(worker: distributed.Worker) -> None:

@@ -286,6 +286,23 @@ def test_the_local_cluster_listens_on_loopback_only(client):
     assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
 
 
+def test_a_worker_that_will_not_close_does_not_hold_up_the_survey():
+    script = """if True:
+        import asyncio, distributed, os, psutil
+        from subpulse_widgets.batch import cluster
+
+        async def never(*args, **kwargs):
+            await asyncio.Event().wait()
+
+        distributed.Nanny.close, cluster._CLOSING_SECONDS = never, 0.5
+        with cluster.local_client(1, 1) as client:
+            worker = psutil.Process(*client.run(os.getpid).values())
+        worker.wait(60)
+        os._exit(0)
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+
+
 def test_a_plain_script_with_one_worker_gets_the_same_table(survey, tmp_path):
     files = write_drifters(tmp_path / "data", 4)
     (tmp_path / "script.py").write_text(

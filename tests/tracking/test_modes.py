@@ -113,9 +113,9 @@ def test_too_few_or_too_faint_pulses_get_a_statement(pulses, noise):
 
 def test_one_mode_alone(three):
     result, truth = three
-    alone = result.replace(mode="B")
+    modes, alone = result.modes, result.replace(mode="B")
     assert np.mean(~alone.stack["flagged"].values == (truth == "B")) > 0.98
-    assert alone.drift.p3 == pytest.approx(-7, rel=0.01) and alone.modes is result.modes
+    assert alone.drift.p3 == pytest.approx(-7, rel=0.01) and alone.modes is modes
     assert alone.replace(relabel=[(0, 999, "B")]).stack["flagged"].sum() < 5
     with pytest.raises(ValueError, match="The modes are A, B, C, null"):
         _ = result.replace(mode="D").drift
