@@ -83,7 +83,7 @@ nav:
       - envelopes.md
       - products.md
       - limits.md
-      - figures.md
+      - results.md
   - Reference:
       - api.md
       - reference/main.md

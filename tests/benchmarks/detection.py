@@ -33,10 +33,10 @@ def false_alarms():
 
 
 def sensitivity():
-    noises = [7, 9, 10, 11, 12]
-    shares = [calibration.share_found(noise, seeds(200)) for noise in noises]
+    noises = [7, 9, 10.5, 12]
+    shares = [calibration.share_found(noise, seeds(1000)) for noise in noises]
     for noise, share in zip(noises, shares, strict=True):
-        print(f"B0809+74 at noise {noise}: {share:.1%} of 200 found")
+        print(f"B0809+74 at noise {noise}: {share:.1%} of 1000 found")
     print(f"Half are found at noise {np.interp(0.5, shares[::-1], noises[::-1]):.1f}", flush=True)
 
 
