@@ -19,9 +19,14 @@ def pulse_weights(stack: xr.DataArray | xr.Dataset) -> NDArray[np.float64]:
     return ~flagged_pulses(stack) * (stack["weight"].values if "weight" in stack.coords else 1.0)
 
 
+def pulse_gains(stack: xr.DataArray) -> NDArray[np.float64]:
+    """The receiver's gain in each pulse, relative to that in the quietest."""
+    return stack["gain"].values if "gain" in stack.coords else np.ones(stack.sizes["pulse"])
+
+
 def search_weights(stack: xr.DataArray) -> NDArray[np.float64]:
     """Factors for the pulses' amplitudes that take out changes of gain and hold down noise; at most 1."""
-    return pulse_weights(stack) / (stack["gain"].values if "gain" in stack.coords else 1.0)
+    return pulse_weights(stack) / pulse_gains(stack)
 
 
 def mean_profile(stack: xr.DataArray) -> NDArray[np.float64]:

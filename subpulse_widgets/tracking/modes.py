@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..core.numerics import wrap_frequency
-from ..preparation.weights import pulse_weights
+from ..preparation.weights import pulse_weights, search_weights
 from ..preparation.window import on_pulse_slice, profile_components
 from .finding import Found
 from .following import Track
@@ -153,10 +153,11 @@ def _measure_drift(
 
 
 def _mean_pulse(stack: xr.DataArray, rows: NDArray[np.intp]) -> NDArray[np.float64]:
-    weights, window = pulse_weights(stack), on_pulse_slice(stack)
+    factors, window = search_weights(stack), on_pulse_slice(stack)
     parts = np.array_split(rows, -(-rows.size // _ROWS_AT_ONCE))
     return (
-        np.sum([weights[some] @ stack.values[some, window] for some in parts], axis=0) / weights[rows].sum()
+        np.sum([factors[some] @ stack.values[some, window] for some in parts], axis=0)
+        / pulse_weights(stack)[rows].sum()
     )
 
 

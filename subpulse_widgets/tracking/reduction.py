@@ -10,7 +10,7 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ..core.numerics import runs_of
-from ..preparation.weights import pulse_noise, pulse_weights
+from ..preparation.weights import pulse_gains, pulse_noise, pulse_weights
 from ..preparation.window import on_pulse_slice
 
 _MOST_BINS = 256
@@ -74,17 +74,19 @@ def binned(values: NDArray[np.floating], factor: int) -> NDArray[np.floating]:
 
 def noise_of(stack: xr.DataArray) -> NDArray[np.float64]:
     """The rms of a sample in each pulse. A noiseless model gets a little, as a scale to judge by."""
-    noise = pulse_noise(stack)
+    gain = pulse_gains(stack)
+    noise = pulse_noise(stack) / gain
     rows = stack.values[:: -(-len(noise) // _MOST_ROWS), on_pulse_slice(stack)]
     typical = max(float(np.median(noise[pulse_weights(stack) > 0])), 1e-6 * float(np.abs(rows).max()))
     typical = typical or 1.0
-    return np.where(noise > 0.1 * typical, noise, typical)
+    return gain * np.where(noise > 0.1 * typical, noise, typical)
 
 
 def reduce_pulses(stack: xr.DataArray) -> Pulses:
     """Project the on-pulse window of a prepared stack on its significant principal components."""
     usable, factor, noise = pulse_weights(stack) > 0, binning(stack), noise_of(stack)
-    unit = float(np.median(noise[usable]))
+    gain = pulse_gains(stack).astype(np.float32)
+    unit = float(np.median((noise / gain)[usable]))
     window, noise = on_pulse_slice(stack), noise / unit
     rows = np.flatnonzero(usable)
     rows = rows[:: -(-rows.size // _MOST_ROWS)]
@@ -120,7 +122,7 @@ def reduce_pulses(stack: xr.DataArray) -> Pulses:
     )
     shapes = components @ (cosines * np.sqrt(colour)[:, None])[: components.shape[1]]
     lagged = shapes[:, :-1] @ shapes[:, 1:].T
-    return _tamed(Pulses(values * usable, noise.astype(np.float32), usable, lagged - lagged.T))
+    return _tamed(Pulses(values * usable / gain, noise.astype(np.float32) / gain, usable, lagged - lagged.T))
 
 
 def _interference(

@@ -32,6 +32,7 @@ _LONGEST_RECOVERY = 50  # pulses; a slow mode with shorter stretches may be a fa
 _SIDE = 6  # pulses on each side of a change of mode, over which the rate is measured
 _LEAST_SEPARATION = 1.5  # of two modes' rates, over the sum of their spreads
 _SURE_SEPARATION = 2.5  # a rate that swings to and fro, cut in two, has 2.1
+_PRICE_IF_APART = 0.5  # of the usual; one mode that spans rates so far apart is itself unlikely
 _LEAST_STEP = 0.5  # of the difference between two modes' rates; a smaller step is part of a smooth change
 
 
@@ -146,7 +147,12 @@ def _is_one_mode(fit: Fit, one: int, other: int, separation: float) -> bool:
     difference = second.rate - first.rate
     if abs(difference) < separation * (first.spread + second.spread):
         return True
-    if abs(difference) > _SURE_SEPARATION * (first.spread + second.spread):
+    # A mode halfway between two others belongs with the nearer, and must not become a bridge.
+    rivals = (mode for mode in fit.model.modes if mode not in (first, second))
+    slow = min(first, second, key=lambda mode: abs(mode.rate))
+    if _surely_apart(first, second) or any(
+        abs(mode.rate - slow.rate) < abs(difference) / 2 for mode in rivals
+    ):
         return False
     likeliest = fit.likeliest
     pointer = np.exp(1j * PHASE) @ (fit.phases[one] + fit.phases[other])
@@ -157,6 +163,10 @@ def _is_one_mode(fit: Fit, one: int, other: int, separation: float) -> bool:
             early, late = turns[max(at - _SIDE, 0) : at].sum(), turns[at + 1 : at + 1 + _SIDE].sum()
             steps.append(sign * np.angle(late * early.conjugate()) / (2 * np.pi * difference))
     return bool(steps) and bool(np.mean(np.clip(steps, 0, 1)) < _LEAST_STEP)
+
+
+def _surely_apart(first: Mode, second: Mode) -> bool:
+    return abs(second.rate - first.rate) > _SURE_SEPARATION * (first.spread + second.spread)
 
 
 def _best_jitter(fit: Fit) -> float:
@@ -199,7 +209,8 @@ def _trials(fit: Fit, gain_over_walk: Callable[[int], float]) -> Iterator[_Trial
             shared = modes[lesser].pattern is modes[greater].pattern
             joined = fit.joined(list(pair), modes[greater].pattern if shared else None)
             price = _price(fit, lesser, _PARAMETERS + (0 if shared else 3 * shapes))
-            yield _Trial(gain_over(pair, joined) - price, [*without(*pair), list(pair)])
+            share = _PRICE_IF_APART if _surely_apart(modes[lesser], modes[greater]) else 1
+            yield _Trial(gain_over(pair, joined) - share * price, [*without(*pair), list(pair)])
             slow, fast = sorted(pair, key=lambda index: abs(modes[index].rate))
             if slow == lesser and _usual_length(fit, slow) < _LONGEST_RECOVERY:
                 gain = gain_over(pair, replace(modes[fast], recovers=True))

@@ -10,11 +10,12 @@ from scipy import fft
 from ..core.numerics import maxima, parabola_peak, runs_of
 from ..core.stack import bin_width_of
 from ..detection.spacing import RIVAL_SHARE
-from ..preparation.weights import pulse_weights
+from ..preparation.weights import pulse_weights, search_weights
 from ..preparation.window import on_pulse_slice
 
 _GROUPS = 32  # of pulses, left out in turn to find the errors
 _PADDING = 8
+_FARTHEST_FRINGE = 1.5  # times the slope; beyond lie harmonics and noise
 _SURE_FRINGE = 3.0  # sigmas
 _MOST_OFF_PULSE = 0.5  # of the wave's amplitude on pulse
 _SAME_SPACING = 3.0  # sigmas, within which components' P2 are averaged
@@ -43,7 +44,8 @@ def measure_wave(
     design = np.column_stack([np.ones(rows.size), np.cos(phase), -np.sin(phase)])
     groups = np.array_split(np.arange(rows.size), min(_GROUPS, rows.size))
     normal = np.array([design[some].T * weights[some] @ design[some] for some in groups])
-    sums = np.array([design[some].T * weights[some] @ stack.values[rows[some], window] for some in groups])
+    factors = search_weights(stack)[rows]
+    sums = np.array([design[some].T * factors[some] @ stack.values[rows[some], window] for some in groups])
     normal, sums = (np.concatenate([[part.sum(axis=0)], part.sum(axis=0) - part]) for part in (normal, sums))
     terms = np.linalg.pinv(normal, hermitian=True) @ sums
     waves = terms[:, 1] + 1j * terms[:, 2]
@@ -79,8 +81,7 @@ def is_confined(stack: xr.DataArray, rows: NDArray[np.intp], phase: NDArray[np.f
     quiet = [run for run in runs_of(stack["off_pulse"].values) if run.stop - run.start >= width / 2]
     if not quiet:
         return True
-    weights = pulse_weights(stack)[rows]
-    turning = 2 * np.exp(-1j * phase) * weights / weights.sum()
+    turning = 2 * np.exp(-1j * phase) * search_weights(stack)[rows] / pulse_weights(stack)[rows].sum()
     carrier = np.exp(-1j * wave.nu_l * np.radians(bin_width_of(stack)) * np.arange(width))
     off = []
     for run in quiet:
@@ -105,6 +106,11 @@ def _slope(waves: NDArray[np.complex128]) -> tuple[float, float, float]:
         RIVAL_SHARE**0.5 * amplitude[0, peak], _SURE_FRINGE * spread * amplitude[1:].std(axis=0)
     )
     fringes = fft.fftfreq(size)[[at for at in maxima(amplitude[0]) if amplitude[0, at] > clear[at]]]
-    doubt = np.abs(fringes[fringes * slope > 0] - slope).max(initial=0) / 2
-    doubt *= doubt > 1 / size  # the peak itself
+    distances = np.abs(fringes - slope)
+    doubt = (
+        distances[
+            (distances > 1 / size) & (distances < _FARTHEST_FRINGE * abs(slope)) & (fringes * slope > 0)
+        ].max(initial=0)
+        / 2
+    )
     return float(slope), max(float(np.hypot(spread * peaks[1:].std() / size, doubt)), 1e-9), float(sigmas)

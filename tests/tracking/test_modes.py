@@ -217,3 +217,10 @@ def test_corrections_make_no_drift_of_noise_and_no_noise_of_a_drift():
     assert np.isnan(noise.mode_table().loc["C", "p3"]) and "no significant drift" in noise.summary()
     assert all(feature.false_alarm < 0.01 for feature in result.replace(mode_count=4).features)
     assert "mode's own peak" in result.replace(p3=11, p2=12, mode="B").drift.note
+
+
+@pytest.mark.parametrize(("pulses", "bins"), [(400, 1), (457, 1), (915, 4)])
+def test_the_real_fast_mode_outlasts_cutting_and_rebinning(pulses, bins, shared_data):
+    stack = sw.load(shared_data / "1275178816.json")[:pulses]
+    table = sw.analyse(stack.coarsen(longitude=bins).mean()).mode_table()
+    assert list(table["p3"].dropna()) == pytest.approx([30, 10], rel=0.2)
