@@ -16,6 +16,7 @@ from .core.stack import as_stack
 from .output import report
 from .pipeline.settings import Settings, known_settings, with_pulse_numbers
 from .pipeline.stages import Stages
+from .preparation.selection import is_mask
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,7 +120,8 @@ def loaded(source: Source, **options: Any) -> Analysis:
     names = {field.name for field in fields(Settings)}
     chosen = {name: options.pop(name) for name in names & set(options)}
     chosen = {name: list(value) if isinstance(value, Iterator) else value for name, value in chosen.items()}
-    Settings(**chosen)  # a wrong setting fails before a long read
+    # A wrong setting fails before a long read, but a mask needs the stack.
+    Settings(**{name: value for name, value in chosen.items() if not is_mask(value)})
     raw = _as_raw(source, options)
     return Analysis(raw, Settings(**with_pulse_numbers(chosen, raw)))
 

@@ -177,3 +177,19 @@ def test_masked_position_angles_are_left_out(data):
 def test_a_value_that_cannot_be_meant_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         sw.Carousel(**{name: value})
+
+
+def test_masks_of_every_kind_choose_pulses_and_longitudes():
+    stack = sw.simulate(pulses=200, bins=128, bins_per_turn=1024, noise=0.3, seed=1)
+    bad = (stack["pulse"] >= 50) & (stack["pulse"] < 90)
+    result = sw.analyse(stack)
+    for mask in bad.values.astype(int), bad.values.astype(float), np.where(bad):
+        assert sw.analyse(stack, flag=mask).settings.flag == tuple(range(50, 90))
+    assert result.replace(flag=[0, 1, 1]).settings.flag == (0, 1)
+    window = abs(stack["longitude"]) < 10
+    for plain in (lambda mask: mask), np.asarray:
+        chosen = sw.analyse(stack, pulse_range=plain(~bad), on_pulse=plain(window)).settings
+        assert chosen.pulse_range == ((0, 49), (90, 199))
+        assert chosen.on_pulse == tuple(stack["longitude"].values[window][[0, -1]])
+    with pytest.raises(ValueError, match="one unbroken run"):
+        result.replace(on_pulse=window & (abs(stack["longitude"]) > 3))

@@ -75,7 +75,7 @@ def plain_value(name: str, value: Any) -> Any:
 
 def _unlabelled(name: str, value: xr.DataArray) -> Any:
     """The values of what stands for numbers. Other arrays, such as masks, keep their labels."""
-    if value.ndim and name not in {*_UNITS, *_COUNTED_SPANS, *_MEASURED_SPANS}:
+    if value.ndim and (value.dtype == bool or name not in {*_UNITS, *_COUNTED_SPANS, *_MEASURED_SPANS}):
         return value
     if value.dtype.kind == "m":
         return value.values[()]

@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from ..preparation.weights import mean_profile, pulse_noise, pulse_weights
+from ..preparation.weights import pulse_gains, pulse_noise, pulse_weights
 from ..preparation.window import on_pulse_slice
 
 _STRETCHES = 16  # their scatter is the error
+_FEWEST_PAIRS = 0.1  # as a share of those at lag zero; fewer are not made up for
 _LEAST_SIGMAS = 3.0  # of the pulsar's own fluctuation power, for a share of it to mean anything
 
 
@@ -19,17 +20,22 @@ def power_asymmetry(stack: xr.DataArray) -> tuple[float, float]:
     """
     window, weights = stack.isel(longitude=on_pulse_slice(stack)), pulse_weights(stack)
     pulses, bins = window.shape
-    changes = window.values - mean_profile(window).astype(window.dtype)
+    gain = pulse_gains(stack)
+    changes = window.values / gain.astype(window.dtype)[:, None]
+    changes -= (weights / weights.sum()).astype(window.dtype) @ changes
     unit = float(np.abs(changes).max()) or 1.0
     changes *= (weights / unit).astype(window.dtype)[:, None]
 
     # Each pulse's share of the difference, by Parseval's theorem, so that stretches of time can be compared.
     across = fft.rfft(changes, axis=1)[:, 1 : (bins + 1) // 2]
     sense = np.sign(fft.fftfreq(pulses)) * (2 * np.arange(pulses) != pulses)
+    # Gaps leave fewer pairs of pulses at each lag, which would dilute the direction.
+    pairs = fft.ifft(np.abs(fft.fft(weights)) ** 2).real / (weights @ weights)
+    sense = fft.fft(fft.ifft(sense) / np.maximum(pairs, _FEWEST_PAIRS)).real
     signed = fft.ifft(fft.fft(across, axis=0) * sense.astype(window.dtype)[:, None], axis=0)
     difference = 2 / bins * np.sum((across.conj() * signed).real, axis=1, dtype=np.float64)
     behind = stack.attrs.get("baseline_bins", 0)
-    noise = bins * (weights * pulse_noise(stack) / unit) ** 2 * (1 + (1 / behind if behind else 0))
+    noise = bins * (weights * pulse_noise(stack) / gain / unit) ** 2 * (1 + (1 / behind if behind else 0))
     total = np.sum(changes**2, axis=1, dtype=np.float64) - noise
 
     used = np.flatnonzero(weights)

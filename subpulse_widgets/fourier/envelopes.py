@@ -237,7 +237,10 @@ def _warnings(
         and opposite > np.abs(factors.right).sum() / 2
         and factors.shares.confusion < 0.5
     ):
-        notes.append(f"The pattern drifts the other way: p3 has the wrong sign. Give p3={-1 / nu_t:.4g}.")
+        notes.append(
+            "The envelopes follow the window's strongest pattern, which drifts the other way. Narrow the "
+            f"window or, if you gave p3 the wrong sign, give p3={-1 / nu_t:.4g}."
+        )
     if width > clearance(nu_t):
         harm = "takes in" if filter == "band" else "cuts into the feature as well as"
         notes.append(f"The filter {harm} the mirror image or zero frequency, which distorts the envelopes.")

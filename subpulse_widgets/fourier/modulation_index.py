@@ -31,8 +31,9 @@ def modulation(
     own randomness as well as the noise. They hold where `significant` is true: on pulse, with the
     profile and the variance both three sigmas above zero.
 
-    `mean_modulation_index` is the mean over those longitudes, weighted by the profile, and
-    `least_modulation_index` the value at the one whose upper limit is lowest. Each has an `_err`.
+    `mean_modulation_index` is the rms index over the pulse, in which bright longitudes count most, and
+    `least_modulation_index` the value where the upper limit is lowest. Each has an `_err`, and is NaN unless
+    it is significant.
 
     Parameters
     ----------
@@ -95,6 +96,10 @@ class Moments:
         # How far each stretch pulls the two means.
         profile_pull = totals / self._counts.sum() - share * profile
         variance_pull = squares / self._counts.sum() - share * variance
+
+        def error_of(pull: NDArray[np.float64]) -> NDArray[np.float64]:
+            return np.sqrt((pull**2 / (1 - share)).sum(axis=0))
+
         with np.errstate(divide="ignore", invalid="ignore"):
             deviation = np.sqrt(variance)
             deviation_pull = variance_pull / (2 * deviation)
@@ -106,21 +111,25 @@ class Moments:
                 "modulation_index": (index, (deviation_pull - index * profile_pull) / profile),
             }
             variables: dict[str, Any] = {}
-            significant = np.zeros(profile.size, dtype=bool)
-            significant[self.background.on] = True
             for name, (value, pull) in measured.items():
-                error = np.sqrt((pull**2 / (1 - share)).sum(axis=0))
-                variables |= {name: ("longitude", value), f"{name}_err": ("longitude", error)}
-                if name in ("profile", "variance"):
-                    significant &= value > _SIGNIFICANT_SIGMAS * error
-            # Longitudes share the pulsar's own randomness, so the mean's error comes from their summed pulls.
-            light = profile[significant].sum()
-            mean = deviation[significant].sum() / light
-            pull = (deviation_pull - mean * profile_pull)[:, significant].sum(axis=1) / light
-            variables["mean_modulation_index"] = mean
-            variables["mean_modulation_index_err"] = np.sqrt(np.sum(pull**2 / (1 - share[:, 0]))) + 0 * mean
-        errors = variables["modulation_index_err"][1]
-        least = np.where(significant, index + _SIGNIFICANT_SIGMAS * errors, np.inf).argmin()
-        for name, values in (("least_modulation_index", index), ("least_modulation_index_err", errors)):
-            variables[name] = values[least] if significant.any() else np.nan
+                variables |= {name: ("longitude", value), f"{name}_err": ("longitude", error_of(pull))}
+            # Longitudes are chosen by the profile alone, or only those that noise had raised would count.
+            lit = np.zeros(profile.size, dtype=bool)
+            lit[self.background.on] = True
+            lit &= profile > _SIGNIFICANT_SIGMAS * error_of(profile_pull)
+            significant = lit & (variance > _SIGNIFICANT_SIGMAS * error_of(variance_pull))
+            # They share the pulsar's own randomness, so the mean's error comes from their summed pulls.
+            weights = lit * profile / np.abs(profile).max()
+            light = weights @ profile**2
+            square = weights @ variance / light
+            square_err = (
+                error_of((variance_pull - 2 * square * profile * profile_pull) @ weights[:, None])[0] / light
+            )
+            mean = np.sqrt(square) if square > _SIGNIFICANT_SIGMAS * square_err else np.nan
+            variables |= {"mean_modulation_index": mean, "mean_modulation_index_err": square_err / (2 * mean)}
+            limit = np.abs(variance) + _SIGNIFICANT_SIGMAS * error_of(variance_pull)
+            least = np.where(lit, limit / profile**2, np.inf).argmin()
+        for ending in "", "_err":
+            value = variables[f"modulation_index{ending}"][1][least]
+            variables[f"least_modulation_index{ending}"] = value if significant[least] else np.nan
         return variables | {"significant": ("longitude", significant)}

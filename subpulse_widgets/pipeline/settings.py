@@ -5,14 +5,17 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..core.arguments import plain_arguments
 from ..core.checks import finite_number, one_of, ordered_pair, positive_number, switch, whole_number
+from ..core.numerics import runs_of
 from ..fourier.envelopes import frequency_of
 from ..fourier.filters import FILTERS, Filter, check_width
 from ..preparation.prepared import BASELINES, Baseline
-from ..preparation.selection import Ranges, checked_ranges, pulse_numbers
+from ..preparation.selection import Ranges, checked_ranges, is_mask, pulse_numbers
+from ..preparation.window import window_of_mask
 from ..tracking import corrections
 from ..tracking.bands import BAND_MODELS, BandModel
 from ..tracking.subpulses import Pick
@@ -167,6 +170,15 @@ def known_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_pulse_numbers(settings: dict[str, Any], raw: xr.DataArray) -> dict[str, Any]:
-    """The settings with each mask over the stack's pulses turned into pulse numbers."""
-    masks = {"flag", "unflag"} & settings.keys()
-    return settings | {name: pulse_numbers(name, settings[name], raw["pulse"].values) for name in masks}
+    """The settings with each mask turned into pulse numbers or longitudes."""
+    pulses, settings = raw["pulse"].values, dict(settings)
+    for name in {"flag", "unflag"} & settings.keys():
+        settings[name] = pulse_numbers(name, settings[name], pulses)
+    if is_mask(settings.get("pulse_range"), pulses.size):
+        chosen = np.isin(pulses, pulse_numbers("pulse_range", settings["pulse_range"], pulses))
+        if not chosen.any():
+            raise ValueError("pulse_range is a mask that holds no pulses.")
+        settings["pulse_range"] = [(int(pulses[run][0]), int(pulses[run][-1])) for run in runs_of(chosen)]
+    if is_mask(settings.get("on_pulse"), raw.sizes["longitude"]):
+        settings["on_pulse"] = window_of_mask(raw, settings["on_pulse"])
+    return settings

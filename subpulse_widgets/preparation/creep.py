@@ -9,7 +9,7 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ..core.limits import MOST_CREEP
-from ..core.numerics import climb, parabola_peak
+from ..core.numerics import climb, parabola_peak, runs_of
 from .baseline import without_baseline
 from .emission import Emission, Profiles, find_emission
 
@@ -17,6 +17,7 @@ _PARTS_A_ROW = 64  # for each row of creep that is sought, so that a part is sme
 _PULSES_A_ROW = 2048  # a period wrong by 5e-4 makes a row of creep in so many pulses
 _TIMED_PARTS = 16  # enough to tell a line from a step, and long enough for sub-pulses to average out
 _FEWEST_PULSES = 64
+_SHINING = 0.3  # of the mean flux
 _MOST_HARMONICS = 64
 _OVERSAMPLING = 8
 _LEAST_GAIN = 30.0  # in power over the noise; the best of all trial creeps gains under 20 from noise alone
@@ -69,20 +70,18 @@ def measure_creep(
     turn = int(np.argmax(emission.main & ~np.roll(emission.main, 1)))
     window = (turn + np.arange(emission.main.sum())) % bins
 
-    def timed(rate: float) -> NDArray[np.float64]:
+    def timed(rate: float) -> NDArray[np.floating]:
         rows = shifted(parts, -rate * times)
         rows -= rows[:, ~emission.anywhere].mean(axis=1, keepdims=True) if not emission.anywhere.all() else 0
-        return rows[:, window].reshape(_TIMED_PARTS, -1, window.size).sum(axis=1)
+        return rows[:, window]
 
-    shares = np.add.reduceat(profiles.weights, edges[:-1]) + 1e-300
-    middles = np.average(times.reshape(_TIMED_PARTS, -1), axis=1, weights=shares.reshape(_TIMED_PARTS, -1))
-    flux = timed(rate).sum(axis=1)
-    shining = flux > 0.3 * np.abs(flux).mean()
-    if shining.sum() < _TIMED_PARTS // 2:
+    groups = _shining_groups(timed(rate).sum(axis=1))
+    if len(groups) < _TIMED_PARTS // 2 or groups.sum() * pulses < _FEWEST_PULSES // 2 * count:
         return Creep()
-    middles = middles[shining]
+    shares = np.add.reduceat(profiles.weights, edges[:-1]) + 1e-300
+    middles, flux = groups @ (shares * times) / (groups @ shares), groups @ timed(rate).sum(axis=1)
     for _ in range(2):  # the first round's template is still smeared
-        offsets = _offsets(timed(rate)[shining])
+        offsets = _offsets(groups @ timed(rate))
         places = offsets + rate * middles
         (rate, start), covariance = np.polyfit(middles, places, 1, cov=True)
         error = float(np.sqrt(covariance[0, 0]))
@@ -95,7 +94,7 @@ def measure_creep(
         or misses > _STAIRS * _step_misses(places, 2)
     ):
         return Creep()
-    before, after = (_steady_change(timed(trial)[shining], middles, flux[shining]) for trial in (0.0, rate))
+    before, after = (_steady_change(groups @ timed(trial), middles, flux) for trial in (0.0, rate))
     moves_whole = after < _MOST_LEFT * before or abs(rate) * pulses > window.size
     return Creep(float(rate), error) if moves_whole else Creep()
 
@@ -129,6 +128,25 @@ def _best_alignment(parts: NDArray[np.float64], noise_profiles: NDArray[np.float
     dip = score[min(still, best) : max(still, best) + 1].min()
     steady_pulse = score[still] > max(_LEAST_GAIN, _SEPARATE_PEAK * dip, _SMEARED * score[best])
     return 0.0 if steady_pulse or score[best] < score[still] + _LEAST_GAIN else float(trials[best])
+
+
+def _shining_groups(flux: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Over (group, part), ones for the parts that are timed together. Nulls are left out.
+
+    A pulsar that is mostly off is timed more finely while it is on.
+    """
+    each = np.eye(flux.size)
+    groups = each.reshape(_TIMED_PARTS, -1, flux.size).sum(axis=1)
+    groups = groups[groups @ flux > _SHINING * np.abs(groups @ flux).mean()]
+    if len(groups) >= _TIMED_PARTS // 2 or not len(groups):
+        return groups
+    parts = groups.any(axis=0)
+    parts &= flux > 2 * _SHINING * flux[parts].mean()
+    runs = (each[run] for run in runs_of(parts))
+    size = -(-parts.sum() // _TIMED_PARTS)
+    return np.array(
+        [run[first : first + size].sum(axis=0) for run in runs for first in range(0, len(run), size)]
+    )
 
 
 def _offsets(profiles: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -12,6 +12,7 @@ from ..core.stack import flagged_pulses, product_attrs
 from .null_runs import find_runs
 from .nulling import Nulling, fit_nulling
 from .prepared import ensure_prepared
+from .weights import pulse_gains
 from .window import on_pulse_slice, quiet_run
 
 _FEWEST_OFF_PULSE_BINS = 4
@@ -30,7 +31,8 @@ def pulse_energies(stack: xr.DataArray, on_pulse: tuple[float, float] | None = N
 
     `on` is the sum over the on-pulse bins, measured from the pulse's off-pulse mean. `off` is the
     same measurement made off pulse, scaled to have the noise of `on`. Both are NaN for flagged
-    pulses. `null` marks the pulses whose `null_probability` is above a half. Where nulls come in runs,
+    pulses, and free of any change of gain that `analyse` found.
+    `null` marks the pulses whose `null_probability` is above a half. Where nulls come in runs,
     that probability draws on the neighbouring pulses, so long nulls are found even in weak pulsars.
 
     `nulling_fraction` is fitted to all the energies, so it also counts nulls too weak to be marked
@@ -46,7 +48,7 @@ def pulse_energies(stack: xr.DataArray, on_pulse: tuple[float, float] | None = N
     """
     stack = ensure_prepared(stack, on_pulse)
     good = ~flagged_pulses(stack)
-    on, off = (np.where(good, energy, np.nan) for energy in _on_and_off(stack))
+    on, off = (np.where(good, energy / pulse_gains(stack), np.nan) for energy in _on_and_off(stack))
     probability = np.full(on.size, np.nan)
     noise = fraction = error = np.nan
     notes = []

@@ -85,7 +85,8 @@ def measure_noise(
         return 1 + np.maximum(variance - quiet - _OWN_WINGS * on_power, 0) / (quiet + harmless)
 
     loudness = excess(noise.own, noise.quiet, harmless)
-    gain = _gain_squared(flux, excess(noise.lasting, noise.quiet, harmless), loudness, usable)
+    lasting = excess(noise.lasting, noise.quiet, harmless)
+    gain = _gain_squared(flux, lasting, noise.lasting / noise.quiet, loudness, usable)
     if streaks:
         loudness = np.maximum(loudness, excess(streaks.own, streaks.quiet, harmless / _STREAK_BINS))
     weight = np.minimum(1, gain / loudness)
@@ -149,10 +150,15 @@ def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: 
 def _gain_squared(
     flux: NDArray[np.float64],
     lasting: NDArray[np.float64],
+    full: NDArray[np.float64],
     excess: NDArray[np.float64],
     usable: NDArray[np.bool_],
 ) -> NDArray[np.float64]:
-    """A lasting rise of the noise is one of gain, unless the pulsar has clearly not risen with it."""
+    """A lasting rise of the noise is one of gain, unless the pulsar has clearly not risen with it.
+
+    `lasting` is the part of the rise that matters beside the pulsar. The `full` rise counts as far as the
+    pulsar shares it.
+    """
     rise = np.sqrt(lasting)
     group = np.rint(np.log(rise) / np.log(_LEVEL_STEP)).astype(int)
     weights = usable * lasting / excess
@@ -164,7 +170,8 @@ def _gain_squared(
     if quiet.size < 2 or quiet.mean() < _SURE_FLUX * quiet.std() / np.sqrt(quiet.size):
         return lasting
     follows = means(flux) > quiet.mean() * (1 + means(rise)) / 2
-    return np.where(follows[group] | (group == 0), lasting, 1.0)
+    shared = np.minimum(full, (means(flux)[group] / quiet.mean()) ** 2)
+    return np.where(group == 0, lasting, np.where(follows[group], np.maximum(lasting, shared), 1.0))
 
 
 def _calm(

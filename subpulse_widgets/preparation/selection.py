@@ -38,8 +38,8 @@ def pulse_numbers(name: str, value: Any, pulses: ArrayLike | None = None) -> tup
     """Pulse numbers, from a list of them or from a mask over `pulses`. A labelled mask brings its own."""
     if isinstance(value, str) or not isinstance(value, Iterable):
         raise ValueError(f"{name} must be a list of pulse numbers or a mask, not {value!r}.")
-    items = _plain(value)
-    if not items or not all(isinstance(item, bool | np.bool_) for item in items):
+    items = _plain(value[0] if isinstance(value, tuple) and len(value) == 1 and np.ndim(value[0]) else value)
+    if not is_mask(items, np.size(pulses) if pulses is not None else 0):
         return tuple(sorted({whole_number(name, number) for number in items}))
     if isinstance(value, xr.DataArray) and value.dims != ("pulse",) and "longitude" in value.dims:
         raise ValueError(f"{name} is a mask over pulses, but this one is over longitude.")
@@ -50,7 +50,22 @@ def pulse_numbers(name: str, value: Any, pulses: ArrayLike | None = None) -> tup
     numbers = np.arange(len(items)) if pulses is None else np.asarray(pulses)
     if numbers.size != len(items):
         raise ValueError(f"{name} is a mask of {len(items)} values, but the stack has {numbers.size} pulses.")
-    return tuple(sorted(int(number) for number in numbers[np.array(items)]))
+    return tuple(sorted(int(number) for number in numbers[np.array(items, dtype=bool)]))
+
+
+def is_mask(value: Any, size: int | None = None) -> bool:
+    """Whether these are truth values, or a 0 or 1 for each of `size` things, as a text file gives them.
+
+    With no `size`, any three or more zeros and ones will do.
+    """
+    items = _plain(value)
+    if not isinstance(items, list) or not items:
+        return False
+    truths = all(isinstance(item, bool | np.bool_) for item in items)
+    fits = len(items) > 2 and size in (None, len(items))
+    return truths or (
+        fits and all(isinstance(item, int | float | np.number) and item in (0, 1) for item in items)
+    )
 
 
 def select_pulses(stack: xr.DataArray, pulse_range: Any) -> tuple[xr.DataArray, NDArray[np.bool_]]:

@@ -5,14 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from ..core.numerics import runs_of
 from ..core.stack import bin_width_of, is_whole_turn
 from .emission import FAINTEST
 from .weights import pulse_noise, pulse_weights
-from .wrapping import bins_to_roll, rolled
+from .wrapping import bins_to_roll, rolled, tail_leads_next_row
 
 MIN_WINDOW_BINS = 3
 NO_PROFILE = "the whole row"  # the origin of the window where no pulsar can be seen
@@ -51,6 +51,21 @@ def window_mask(stack: xr.DataArray, on_pulse: tuple[float, float]) -> NDArray[n
             f"degrees, and the stack covers {longitude[0]:g} to {longitude[-1]:g}."
         )
     return mask
+
+
+def window_of_mask(stack: xr.DataArray, mask: ArrayLike) -> tuple[float, float]:
+    """The longitudes at which a mask's one run of bins starts and ends. A labelled mask brings its own."""
+    labelled = isinstance(mask, xr.DataArray) and "longitude" in mask.coords
+    longitude = (mask if isinstance(mask, xr.DataArray) and labelled else stack)["longitude"].values
+    inside = np.asarray(mask, dtype=bool)
+    if inside.shape != longitude.shape:
+        raise ValueError(
+            f"on_pulse is a mask of {inside.size} values, but a pulse has {longitude.size} bins."
+        )
+    runs = runs_of(inside)
+    if len(runs) != 1 + (bins_to_roll(inside) > 0):
+        raise ValueError(f"on_pulse must be one unbroken run of bins, but this mask has {len(runs)}.")
+    return float(longitude[runs[-1].start]), float(longitude[runs[0].stop - 1])
 
 
 def smooth_profile(stack: xr.DataArray, window: slice, bins: float) -> tuple[NDArray[np.float64], float]:
@@ -104,7 +119,8 @@ def interpulses(stack: xr.DataArray) -> Iterator[xr.DataArray]:
     if roll := bins_to_roll(mask) * is_whole_turn(stack):
         longitude = stack["longitude"].values - 360 * (np.arange(mask.size) >= mask.size - roll)
         stack = stack.assign_coords(longitude=stack["longitude"].copy(data=longitude).variable)
-        stack = stack.roll(longitude=roll, roll_coords=True).copy(data=rolled(stack.values, roll, True))
+        joined = tail_leads_next_row(stack.values, int(mask.sum())) is not False
+        stack = stack.roll(longitude=roll, roll_coords=True).copy(data=rolled(stack.values, roll, joined))
     for run in runs_of(stack["interpulse"].values):
         if run.stop - run.start >= MIN_WINDOW_BINS:
             bins = np.arange(mask.size)

@@ -1,0 +1,54 @@
+"""Faults of the telescope that come together with a pulsar's own changes."""
+
+import numpy as np
+import pytest
+
+import subpulse_widgets as sw
+from subpulse_widgets.fourier.asymmetry import power_asymmetry
+from tests.synthetic import bump, creeping, observed, pattern
+
+PULSE = np.arange(512)[:, None]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("shining", [PULSE < 170, (PULSE < 90) | (PULSE > 420)])
+def test_the_creep_of_a_pulsar_that_is_mostly_off_is_found(shining, rng):
+    result = sw.analyse(observed(creeping(50) * shining, rng, 0.4))
+    assert result.drift.p3 == pytest.approx(7.3, abs=min(0.3, 4 * result.drift.p3_err))
+    assert list(result.mode_table().index) == ["A", "null"]
+
+
+@pytest.mark.parametrize(("start", "factor"), [(100, 0.05), (350, 0.02)])
+def test_a_large_drop_of_gain_is_no_null_and_no_mode(start, factor, rng):
+    result = sw.analyse(observed(pattern(), rng, 0.4) * np.where(start > PULSE, 1, factor))
+    assert np.mean(result.modes["mode"] == "A") > 0.97
+    assert result.energies["null"].mean() < 0.03
+
+
+def test_gaps_and_gain_do_not_dilute_the_asymmetry(rng):
+    stack = observed(pattern(), rng, 0.2)
+    with_gaps = sw.analyse(stack, flag=rng.random(512) < 0.4)
+    with_step = sw.analyse(stack * np.where(PULSE < 250, 1, 5))
+    for result in with_gaps, with_step:
+        assert power_asymmetry(result.stack)[0] == pytest.approx(1, abs=0.06)
+
+
+def test_a_faint_pulsars_modulation_index_is_not_raised_by_choosing_lucky_longitudes():
+    spectra = [
+        sw.analyse(observed(pattern(), np.random.default_rng(n), 1.5)).averaged_spectra for n in range(20)
+    ]
+    for name in "mean_modulation_index", "least_modulation_index":
+        pulls = np.array([(one[name] - 0.8 / 2**0.5) / one[f"{name}_err"] for one in spectra])
+        assert not np.any(np.abs(pulls) > 3)
+    assert np.nanmean([one["mean_modulation_index"] for one in spectra]) == pytest.approx(0.566, abs=0.04)
+
+
+def test_an_interpulse_in_rows_that_were_rotated_keeps_its_p2(rng):
+    interpulse = np.roll(pattern(p2=6, p3=-5.1, window=bump(sigma=4)), 128, axis=1)
+    values = observed(pattern(window=bump(sigma=4)) + 0.6 * interpulse, rng, 0.3).values
+    (found,) = (part for part in sw.analyse(values).components if part.label == "interpulse")
+    assert found.p2 == pytest.approx(6 * 360 / 128, abs=3 * found.p2_err)
