@@ -16,6 +16,7 @@ from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 # Errors come from the scatter between this many stretches of the observation.
 _STRETCHES = 32
 _SIGNIFICANT_SIGMAS = 3
+_Floats = NDArray[np.float64]
 
 
 @plain_arguments
@@ -96,10 +97,6 @@ class Moments:
         # How far each stretch pulls the two means.
         profile_pull = totals / self._counts.sum() - share * profile
         variance_pull = squares / self._counts.sum() - share * variance
-
-        def error_of(pull: NDArray[np.float64]) -> NDArray[np.float64]:
-            return np.sqrt((pull**2 / (1 - share)).sum(axis=0))
-
         with np.errstate(divide="ignore", invalid="ignore"):
             deviation = np.sqrt(variance)
             deviation_pull = variance_pull / (2 * deviation)
@@ -112,24 +109,46 @@ class Moments:
             }
             variables: dict[str, Any] = {}
             for name, (value, pull) in measured.items():
-                variables |= {name: ("longitude", value), f"{name}_err": ("longitude", error_of(pull))}
+                variables |= {name: ("longitude", value), f"{name}_err": ("longitude", _error(pull, share))}
             # Longitudes are chosen by the profile alone, or only those that noise had raised would count.
             lit = np.zeros(profile.size, dtype=bool)
             lit[self.background.on] = True
-            lit &= profile > _SIGNIFICANT_SIGMAS * error_of(profile_pull)
-            significant = lit & (variance > _SIGNIFICANT_SIGMAS * error_of(variance_pull))
-            # They share the pulsar's own randomness, so the mean's error comes from their summed pulls.
-            weights = lit * profile / np.abs(profile).max()
-            light = weights @ profile**2
-            square = weights @ variance / light
-            square_err = (
-                error_of((variance_pull - 2 * square * profile * profile_pull) @ weights[:, None])[0] / light
-            )
-            mean = np.sqrt(square) if square > _SIGNIFICANT_SIGMAS * square_err else np.nan
-            variables |= {"mean_modulation_index": mean, "mean_modulation_index_err": square_err / (2 * mean)}
-            limit = np.abs(variance) + _SIGNIFICANT_SIGMAS * error_of(variance_pull)
-            least = np.where(lit, limit / profile**2, np.inf).argmin()
-        for ending in "", "_err":
-            value = variables[f"modulation_index{ending}"][1][least]
-            variables[f"least_modulation_index{ending}"] = value if significant[least] else np.nan
-        return variables | {"significant": ("longitude", significant)}
+            lit &= profile > _SIGNIFICANT_SIGMAS * _error(profile_pull, share)
+            significant = lit & (variance > _SIGNIFICANT_SIGMAS * _error(variance_pull, share))
+            summaries = _over_the_pulse(lit, measured, share)
+        return variables | summaries | {"significant": ("longitude", significant)}
+
+
+def _error(pull: _Floats, share: _Floats) -> _Floats:
+    """The error of a mean, from how far each stretch pulls it and that stretch's share of the pulses."""
+    return np.sqrt((pull**2 / (1 - share)).sum(axis=0))
+
+
+def _over_the_pulse(
+    lit: NDArray[np.bool_], measured: dict[str, tuple[_Floats, _Floats]], share: _Floats
+) -> dict[str, float]:
+    """The mean and the least modulation index of the `lit` longitudes, from each value and its pulls."""
+    (profile, profile_pull), (variance, variance_pull) = measured["profile"], measured["variance"]
+    # Longitudes share the pulsar's own randomness, so the mean's error comes from their summed pulls.
+    weights = lit * profile / np.abs(profile).max()
+    weights /= weights @ profile**2
+    square = weights @ variance
+    square_err = _error((variance_pull - 2 * square * profile * profile_pull) @ weights[:, None], share)[0]
+    mean = np.sqrt(square) if square > _SIGNIFICANT_SIGMAS * square_err else np.nan
+
+    # The lowest of many noisy values is too low, so half the pulses choose and the others measure.
+    margin = _SIGNIFICANT_SIGMAS * _error(variance_pull, share)
+    clear = lit & (mean**2 * profile**2 > margin) & (variance > 0)
+    odd = np.arange(share.size) % 2 == 1
+    halves = np.array([odd, ~odd]) / np.array([share[odd].sum(), share[~odd].sum()])[:, None]
+    limits = (variance + halves @ variance_pull + margin) / (profile + halves @ profile_pull) ** 2
+    index, pull = (
+        part[..., np.where(clear, limits, np.inf).argmin(axis=1)] for part in measured["modulation_index"]
+    )
+    least = np.mean(index + np.diag(halves[::-1] @ pull)), np.sqrt(np.mean(_error(pull, share) ** 2))
+    return {
+        "mean_modulation_index": mean,
+        "mean_modulation_index_err": square_err / (2 * mean),
+        "least_modulation_index": least[0] if clear.any() else np.nan,
+        "least_modulation_index_err": least[1] if clear.any() else np.nan,
+    }

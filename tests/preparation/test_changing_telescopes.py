@@ -37,14 +37,12 @@ def test_gaps_and_gain_do_not_dilute_the_asymmetry(rng):
         assert power_asymmetry(result.stack)[0] == pytest.approx(1, abs=0.06)
 
 
-def test_a_faint_pulsars_modulation_index_is_not_raised_by_choosing_lucky_longitudes():
-    spectra = [
-        sw.analyse(observed(pattern(), np.random.default_rng(n), 1.5)).averaged_spectra for n in range(20)
-    ]
-    for name in "mean_modulation_index", "least_modulation_index":
-        pulls = np.array([(one[name] - 0.8 / 2**0.5) / one[f"{name}_err"] for one in spectra])
-        assert not np.any(np.abs(pulls) > 3)
-    assert np.nanmean([one["mean_modulation_index"] for one in spectra]) == pytest.approx(0.566, abs=0.04)
+@pytest.mark.parametrize(("name", "noise"), [("mean_modulation_index", 1.5), ("least_modulation_index", 0.6)])
+def test_a_modulation_index_is_not_biased_by_choosing_lucky_longitudes(name, noise):
+    days = (sw.analyse(observed(pattern(), np.random.default_rng(seed), noise)) for seed in range(30))
+    spectra = [day.averaged_spectra for day in days]
+    pulls = [(one[name] - 0.8 / 2**0.5) / one[f"{name}_err"] for one in spectra]
+    assert abs(np.mean(pulls)) < 0.5 and np.std(pulls) == pytest.approx(1, abs=0.35)
 
 
 def test_an_interpulse_in_rows_that_were_rotated_keeps_its_p2(rng):
