@@ -280,7 +280,8 @@ class _Search:
         eligible = self.searched & (near == whole)
         if not eligible.any():
             return Candidate()
-        index = int(np.where(eligible, chance, 2).argmin())
+        # The chances across a very strong line are all too small to tell apart, so its power breaks the tie.
+        index = int(np.lexsort((-power, np.where(eligible, chance, 2)))[0])
         overall = false_alarm(chance[index], self.bins)
         if overall < self.threshold:
             index = fundamental(index, chance, self.measurable)
