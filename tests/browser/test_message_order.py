@@ -1,6 +1,7 @@
 """Traits that share a message come in the order of a set, which differs between kernels. Both are forced."""
 
 import pytest
+from playwright.sync_api import expect
 
 FORCE_ORDER = """
 from unittest import mock
@@ -41,5 +42,8 @@ def test_a_slider_with_new_ends_changes_no_setting(page):
         page.run(f"panel.width.set_span{span}")
         page.settle()
         handle = page.locate("panel.width.slider").locator(".noUi-handle")
-        assert float(handle.get_attribute("aria-valuenow")) == page.get("panel.width.slider.value")
+        # The browser takes in widgets' messages later than it answers the test.
+        expect(handle).to_have_attribute(
+            "aria-valuenow", f"{page.get('panel.width.slider.value'):.1f}", timeout=20_000
+        )
         assert page.get("state.width") is None
