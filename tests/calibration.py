@@ -84,3 +84,27 @@ def days(rng, noise, count, p2=9.0, p3=-6.2, wander=0.0):
             sw.pulse_stack(rng.lognormal(0, 2) * (values + noise * rng.standard_normal(values.shape)), step)
         )
     return stacks
+
+
+def interrupted_pulls(how, noise, seeds, pulses=1024):
+    """Misses of P3 in sigmas for a steady drifter with "scattered flags", "flagged runs" or "nulls"."""
+    pulls = []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        p3 = rng.uniform(3, 14)
+        lost = rng.random(pulses) < 0.6 if how == "scattered flags" else synthetic.switching(rng, pulses, 60)
+        lost, values = lost.ravel().astype(bool), synthetic.pattern(p3=p3, pulses=pulses)
+        values[lost] = 0
+        flag = () if how == "nulls" else np.flatnonzero(lost)
+        drift = sw.analyse(synthetic.observed(values, rng, noise), flag=flag).drift
+        pulls.append(abs(drift.p3 - p3) / drift.p3_err)
+    return np.array(pulls)
+
+
+def quasi_periodic_pulls(noise, seeds):
+    """Misses of P3 in sigmas, where one is claimed, for a few minutes of a broad feature."""
+    drifts = [
+        sw.analyse(synthetic.observed(synthetic.quasi_periodic(rng), rng, noise)).drift
+        for rng in map(np.random.default_rng, seeds)
+    ]
+    return np.array([abs(abs(d.p3) - 2.8) / d.p3_err for d in drifts if d.kind != "none"])

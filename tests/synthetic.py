@@ -111,3 +111,15 @@ def narrow_pulses(rng, period, sample_time=0.01, p3=11.3, pulses=1500):
     turns = np.arange(int(pulses * period / sample_time)) * sample_time / period
     pulse = np.exp(-0.5 * ((turns % 1 - 0.3) * period / (0.5 * sample_time)) ** 2)
     return 7 * pulse * (1 + 0.5 * np.cos(2 * np.pi * np.floor(turns) / p3)) + rng.normal(size=turns.size)
+
+
+def quasi_periodic(rng, pulses=150, p3=2.8, width=0.03):
+    """Two narrow components, out of step, whose brightness has a Lorentzian feature of this full width."""
+    keep = np.exp(-np.pi * width)
+    kicks = [1, 1j] @ rng.standard_normal((2, pulses + 300))
+    envelope = lfilter([np.sqrt((1 - keep**2) / 2)], [1, -keep * np.exp(2j * np.pi / p3)], kicks)[300:]
+    first, last = (
+        np.exp(0.8 * (envelope * np.exp(1j * lag)).real + 0.5 * rng.standard_normal(pulses))[:, None]
+        for lag in (0, 1.9)
+    )
+    return first * bump(57, 1) + 0.4 * last * bump(71, 1.3)

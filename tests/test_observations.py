@@ -93,6 +93,8 @@ def test_b1237_has_its_p3_and_its_faint_days_show_it_together(survey):
     assert sum(2.55 < abs(drift.p3) < 2.95 for drift in claims) >= 9
     assert not any(drift.direction for drift in claims)
     assert 2.6 < abs(sw.combine([day for day in days if day.drift.kind == "none"]).drift.p3) < 2.95
+    together = sw.combine(days).drift
+    assert together.direction is None and "opposite senses" in together.describe()
 
 
 def test_j1453_has_the_published_p3_within_a_window_that_holds_the_pulse(survey):

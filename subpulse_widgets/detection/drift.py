@@ -9,7 +9,12 @@ from ..core.text import probability_text, with_error
 
 Kind = Literal["drift", "modulation", "none", "interference"]
 Direction = Literal["earlier", "later"]
-Caveat = Literal["", "no pulsar", "opposite senses", "wrong sign"]
+Caveat = Literal["", "no pulsar", "opposite senses", "perhaps opposite senses", "out of step", "wrong sign"]
+_WITH_NO_DIRECTION = {
+    "opposite senses": "Components drift in opposite senses",
+    "perhaps opposite senses": "Components seem to drift in opposite senses, though too weakly to be sure",
+    "out of step": "Components are modulated out of step, with no common direction of drift",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +51,9 @@ class Drift:
         Cautions, in whole sentences.
     caveat
         "no pulsar" if no profile stands out. "opposite senses" if the profile's components drift opposite
-        ways; `direction` is then None unless one of them dominates. "wrong sign" if a chosen P3 names a drift
-        that goes the other way. Otherwise "".
+        ways; `direction` is then None unless one of them dominates. "perhaps opposite senses" if only
+        one of the two is sure. "out of step" if one component merely lags another. "wrong sign" if a chosen
+        P3 names a drift that goes the other way. Otherwise "".
     """
 
     kind: Kind
@@ -95,16 +101,14 @@ class Drift:
             return f"Interference, not confined to the pulse: {values}."
         if math.isfinite(self.p2):
             values += f", P2 = {with_error(self.p2, self.p2_err)} deg"
-        opposed = self.caveat == "opposite senses"
         if self.direction:
+            opposed = self.caveat == "opposite senses"
             other = " in one component, and more weakly in the opposite sense in another" * opposed
             return (
                 f"Drift, with sub-pulses arriving {self.direction} in successive pulses{other}: "
                 f"{values} ({chance})."
             )
-        finding = (
-            "Components drift in opposite senses" if opposed else "Modulation with no measurable direction"
-        )
+        finding = _WITH_NO_DIRECTION.get(self.caveat, "Modulation with no measurable direction")
         return f"{finding}: {values} ({chance})."
 
     def _repr_html_(self) -> str:

@@ -28,6 +28,7 @@ from .spacing import measure_spacing
 _MOST_FEATURES = 8
 _MOST_PEAKS = 24  # artefacts included
 OPPOSITE_SIGMAS = 3.0  # each of two senses must be this sure
+LEANING_SIGMAS = 1.65  # beside a sure sense, chance leans this far the other way once in twenty
 _MODULATED = 3.0  # standard deviations above the continuum, at a P3 that is already known
 _SURE = 20.0  # a peak of this many times the continuum, over the root of its samples, is no chance
 _SURE_SHARE = 0.7  # of the highest such ratio, if none reaches that

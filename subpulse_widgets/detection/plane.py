@@ -18,6 +18,7 @@ from ..preparation.window import is_unresolved, on_pulse_slice, smooth_profile
 _MOST_COLUMNS = 256  # 128 sub-pulses across the window
 _LONG_STACK = 2048  # pulses; beyond this half as many columns, to bound time and memory
 _CLIP_QUANTILE = 0.9
+_SHINING_SIGMAS = 5.0
 _SAMPLED_PULSES = 1024  # enough for a median or a quantile
 _SAMPLES_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 _LEAST_TAPER = 0.03  # of the profile's peak, so that a faint part that drifts is still seen
@@ -50,6 +51,7 @@ class SearchPlane:
         self.series = project(stack.values[:, window], templates)
         self.power = np.empty((self.nu_l.size, self.samples), dtype=np.float32)
         self.factors = search_weights(stack).astype(np.float32)
+        self.brightness = _brightness(self.series[0].real * self.factors, self.weights)
         count = max(1, _SAMPLES_AT_ONCE // self.samples)
         for part in (slice(start, start + count) for start in range(0, self.nu_l.size, count)):
             _weigh_and_clip(self.series[part], self.factors, self.weights.astype(np.float32))
@@ -110,6 +112,12 @@ def _taper(stack: xr.DataArray, window: slice) -> NDArray[np.float64]:
     profile, noise = smooth_profile(stack, window, bins / 20)
     shape = np.sqrt(np.maximum(profile / profile.max(), _LEAST_TAPER)) if profile.max() > 4 * noise else 1.0
     return shape * soft_edges(bins, 1 / 8)
+
+
+def _brightness(energies: NDArray[np.float32], weights: NDArray[np.float64]) -> NDArray[np.floating]:
+    """How strongly the pulsar counts in each pulse; by the weights alone if its energy is not clear."""
+    energies = np.minimum(energies, np.quantile(energies[weights > 0], _CLIP_QUANTILE))
+    return energies if energies.sum() > _SHINING_SIGMAS * np.linalg.norm(energies) else weights
 
 
 def soft_edges(size: int, share: float) -> NDArray[np.float64]:

@@ -19,10 +19,13 @@ from .band import BROAD_BINS, Band
 from .plane import SearchPlane, white_level
 
 _SMOOTHING = 0.7  # of the full width at half maximum; with less, the peak follows single spikes
-_LEAST_ERROR = 0.5  # widths over the root of the bins within one: how well a random process shows its centre
+# In widths, over the root of the bins within one. A phase that walks shows its mean rate to 0.4 at best.
+_LEAST_ERROR = 0.45
+_LINE_BINS = 1.5  # noise makes a steady line seem up to this wide
 _SHOWN_SIGMAS = 3.0
 _MOST_COLUMNS = 16
 _MOST_BLOCKS = 16
+_ENOUGH_BLOCKS = 6  # with fewer, their scatter is too rough to be the whole error, or to show a stray one
 _BLOCK_POWER = 20  # times the noise: enough that a block's peak is never a noise peak
 _STEADY_POWER = 2000  # with less, a harmful wander could pass unseen
 
@@ -31,8 +34,11 @@ def measure_rate(
     plane: SearchPlane, band: Band, levels: Callable[[int, int], NDArray[np.float64]]
 ) -> tuple[float, float]:
     """nu_t and its one-sigma error, in cycles per period. `levels(low, span)` is each column's continuum."""
-    if band.fwhm * plane.pulses >= BROAD_BINS:
-        return _smoothed_peak(plane, band, levels(band.extent.start, len(band.extent)))
+    wander = _wander(plane, band)
+    least = _LEAST_ERROR * max(0, (wander * plane.pulses) ** 2 - _LINE_BINS**2) ** 0.25 / plane.pulses
+    if wander * plane.pulses >= BROAD_BINS:
+        nu_t, error = _smoothed_peak(plane, band, levels(band.extent.start, len(band.extent)))
+        return nu_t, max(error, least)
     centre, reach = band.centre / plane.samples, band.reach / plane.samples
     room = _room(plane, band)
     series = plane.series[band.column].astype(np.complex128)
@@ -53,8 +59,33 @@ def measure_rate(
             mean, scatter = _combine(peaks, errors)
             # Two blocks that show different peaks cannot say which is the stray one.
             split = peaks.size == 2 and np.ptp(peaks) > 2 / plane.pulses
-            return (float(nu_t) if split else mean), scatter
-    return float(nu_t), float(max(error, (band.fwhm - 1.5 / plane.pulses) / 2.355))
+            error = scatter if peaks.size >= _ENOUGH_BLOCKS else max(scatter, least)
+            return (float(nu_t) if split else mean), error
+    return float(nu_t), float(max(error, least))
+
+
+def _wander(plane: SearchPlane, band: Band) -> float:
+    """The part of the feature's width, in cycles per period, that is the modulation's own.
+
+    Gaps, nulls and scintillation widen a line too, but leave its centre sharp. They give the pulsar's
+    brightness the same spread about zero frequency, so its autocorrelation is divided out of the feature's.
+    """
+    offsets = np.arange(-band.reach, band.reach + 1)
+    size = fft.next_fast_len(16 * offsets.size)
+    lags = np.arange(size // 3) * plane.samples / size
+
+    def correlation(power: NDArray[np.floating]) -> NDArray[np.float64]:
+        values = np.abs(fft.rfft(power.astype(np.float64), size))[: lags.size]
+        return values / values[0]
+
+    def halving_lag(values: NDArray[np.float64]) -> float:
+        return float(lags[values < 0.5].min(initial=np.inf))
+
+    feature = correlation(np.take(plane.power[band.column], band.centre + offsets, mode="wrap") - band.floor)
+    spread = np.abs(fft.fft(plane.brightness, plane.samples)) ** 2
+    shining = correlation(spread[offsets] - white_level(spread)) / (1 - lags / plane.pulses)
+    plain, own = halving_lag(feature), halving_lag(feature / np.clip(shining, 1e-9, 1))
+    return max(0.886 / plane.pulses, band.fwhm * plain / own) if np.isfinite(plain) else band.fwhm
 
 
 def _room(plane: SearchPlane, band: Band) -> float:
@@ -91,7 +122,7 @@ def _block_peaks(
         if used.sum() < 4:
             continue
         size: int = fft.next_fast_len(32 * block.size if block.size < 2048 else 8 * block.size)
-        shifted = block * used * np.exp(-2j * np.pi * centre * np.arange(block.size))
+        shifted = block * np.exp(-2j * np.pi * centre * np.arange(block.size))
         power = np.abs(fft.fft(shifted, size)) ** 2 / (noise * used.sum())
         span = max(reach, 0.7 / block.size)
         half = round(size * span)
@@ -118,14 +149,19 @@ def _combine(peaks: NDArray[np.float64], errors: NDArray[np.float64]) -> tuple[f
     wander = max(0.0, (1.483 * np.median(np.abs(peaks - mean))) ** 2 - np.median(errors) ** 2)
     sigma = np.sqrt(errors**2 + wander)
     for _ in range(10):
-        kept = np.abs(peaks - mean) < 3.5 * sigma if peaks.size >= 6 else np.ones(peaks.size, dtype=bool)
+        kept = (
+            np.abs(peaks - mean) < 3.5 * sigma if peaks.size >= _ENOUGH_BLOCKS else np.ones(peaks.size, bool)
+        )
         weights = kept / sigma**2
         mean = np.average(peaks, weights=weights)
 
     by_noise = kept / errors**2
     steady = np.average(peaks, weights=by_noise)
-    if chdtrc(kept.sum() - 1, by_noise @ (peaks - steady) ** 2) > 0.05:
-        return float(steady), float(by_noise.sum() ** -0.5)
+    misfit, freedom = by_noise @ (peaks - steady) ** 2, kept.sum() - 1
+    if (chance := chdtrc(freedom, misfit)) > 0.05:
+        # Scattered gaps raise the spectrum's floor, but do not move the peaks; many blocks can show that.
+        scale = misfit / freedom if chance > 0.95 and kept.sum() >= 2 * _ENOUGH_BLOCKS else 1
+        return float(steady), float(np.sqrt(scale / by_noise.sum()))
 
     weights /= weights.sum()
     scatter = np.sum((weights * (peaks - mean)) ** 2) / max(1 - float(weights @ weights), 0.1)
@@ -188,5 +224,4 @@ def _smoothed_peak(plane: SearchPlane, band: Band, levels: NDArray[np.float64]) 
     )
     stretches = [part.sum() for part in np.array_split(pulls, int(np.clip(sigma / 2, 6, 32)))]
     error = sigma * np.std(stretches, ddof=1) * np.sqrt(len(stretches)) / curvature
-    least = _LEAST_ERROR * np.sqrt(band.fwhm / plane.pulses)
-    return peak / plane.samples, float(max(least, min(error, band.reach) / plane.samples))
+    return peak / plane.samples, float(min(error, band.reach) / plane.samples)

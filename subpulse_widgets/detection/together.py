@@ -19,7 +19,7 @@ from .band import Band, fwhm_of
 from .cells import CellSearch, middle_of, overlapping
 from .continuum import Floats
 from .drift import Drift
-from .features import DIRECTION_TRIALS, OPPOSITE_SIGMAS
+from .features import DIRECTION_TRIALS, LEANING_SIGMAS, OPPOSITE_SIGMAS
 from .labels import labelled
 from .off_pulse import Look, is_interference
 from .plane import SearchPlane, white_level
@@ -216,20 +216,31 @@ class PooledSearch:
         outer = [part.sense(round(centre * part.pulses / plane.pulses), span)[1] for part in self._ends]
         # Once one sense is beyond doubt, the other is a single trial.
         stronger, weaker = sorted(np.abs(outer), reverse=True)
-        if outer[0] * outer[1] < 0 and weaker > OPPOSITE_SIGMAS - 0.5 * (stronger > OPPOSITE_SIGMAS + 2):
-            first, last = ("earlier", "later") if outer[0] > 0 else ("later", "earlier")
+        opposed = outer[0] * outer[1] < 0
+        first, last = ("earlier", "later") if outer[0] > 0 else ("later", "earlier")
+        if opposed and weaker > OPPOSITE_SIGMAS - 0.5 * (stronger > OPPOSITE_SIGMAS + 2):
             note = f"Sub-pulses arrive {first} in the leading component, and {last} in the trailing one."
             return replace(drift, kind="drift", caveat="opposite senses", note=note)
         column, sigmas = plane.sense(centre, span)
         chance = min(1.0, DIRECTION_TRIALS * 2 * float(ndtr(-abs(sigmas))))
         drift, sign = replace(drift, direction_false_alarm=chance), 1 if sigmas > 0 else -1
+        # With under two sub-pulses across the window, one part may only lag the other.
+        lag = plane.nu_l[column] * plane.width < 2 * 360 and min(sign * sigma for sigma in outer) < 1
+        if (
+            (lag or chance >= self.threshold)
+            and opposed
+            and weaker > LEANING_SIGMAS
+            and stronger > OPPOSITE_SIGMAS
+        ):
+            note = (
+                f"Sub-pulses seem to arrive {first} in the leading component ({abs(outer[0]):.1f} sigma), "
+                f"and {last} in the trailing one ({abs(outer[1]):.1f} sigma)."
+            )
+            return replace(drift, caveat="perhaps opposite senses", note=note)
         if chance >= self.threshold:
             return drift
-        # With under two sub-pulses across the window, one part may only lag the other.
-        if plane.nu_l[column] * plane.width < 2 * 360 and min(sign * sigma for sigma in outer) < 1:
-            return replace(
-                drift, note="The two ends of the pulse are modulated out of step, but do not drift alike."
-            )
+        if lag:
+            return replace(drift, caveat="out of step", note="The two ends of the pulse do not drift alike.")
         samples = sign * np.arange(centre - span // 2, centre - span // 2 + span)
         levels = np.array(plane.levels) / np.array(plane.levels)[:, [column]]
         along = (plane.each[:, :, samples].mean(axis=2) - 1) * levels

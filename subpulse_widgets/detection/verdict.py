@@ -9,7 +9,7 @@ import numpy as np
 from ..fourier.fluctuations import Fluctuations
 from ..preparation.window import interpulses, on_pulse_slice, profile_components
 from .drift import Drift
-from .features import OPPOSITE_SIGMAS, Sense, WindowSearch
+from .features import LEANING_SIGMAS, OPPOSITE_SIGMAS, Sense, WindowSearch
 from .labels import half_width
 
 _DOMINANT = 2.0  # times the opposite sense's power, for one direction to stand for the pulsar
@@ -137,8 +137,8 @@ def _reconciled(whole: Drift, components: list[Drift], threshold: float, pulses:
         )
         return replace(best, note=f"{note} {best.note}".strip())
     if whole.kind == "drift":
-        note = "The components are modulated out of step, but none drifts by itself."
-        return replace(_without_direction(whole), note=note)
+        note = "No component is seen to drift by itself."
+        return replace(_without_direction(whole), caveat="out of step", note=note)
     if whole.kind == "none" and found:
         best = min(found, key=lambda part: part.false_alarm)
         note = f"This is the component at {best.window_from:.1f} to {best.window_to:.1f} deg."
@@ -149,9 +149,10 @@ def _reconciled(whole: Drift, components: list[Drift], threshold: float, pulses:
 def _with_senses(verdict: Drift, components: list[Drift], senses: list[Sense]) -> Drift:
     """Give one direction for the pulsar only if its components leave no doubt of it."""
     earlier, later = (max(senses, key=lambda sense: sign * sense.sigmas) for sign in (1, -1))
-    if min(earlier.sigmas, -later.sigmas) > OPPOSITE_SIGMAS:
-        parts = [components[senses.index(sense)] for sense in (earlier, later)]
-        places = [f"{part.window_from:.1f} to {part.window_to:.1f} deg" for part in parts]
+    weaker, stronger = sorted([earlier.sigmas, -later.sigmas])
+    parts = [components[senses.index(sense)] for sense in (earlier, later)]
+    places = [f"{part.window_from:.1f} to {part.window_to:.1f} deg" for part in parts]
+    if weaker > OPPOSITE_SIGMAS:
         note = (
             f"The components do not drift alike: sub-pulses arrive earlier at {places[0]}, "
             f"and later at {places[1]}."
@@ -160,13 +161,18 @@ def _with_senses(verdict: Drift, components: list[Drift], senses: list[Sense]) -
         if verdict.direction and own.power > _DOMINANT * other.power:
             return replace(verdict, caveat="opposite senses", note=f"{note} P2 is that of the stronger.")
         return replace(verdict, direction=None, p3=abs(verdict.p3), caveat="opposite senses", note=note)
-    if not verdict.direction:
-        return verdict
     agreement = [np.sign(verdict.p3) * sense.sigmas for sense in senses if sense.modulated]
-    if agreement and min(agreement) < -1 and max(agreement) < _BEYOND_DOUBT:
-        note = "One component seems to drift, but another may go the opposite way."
-        return replace(_without_direction(verdict), note=note)
-    return verdict
+    if verdict.direction:
+        doubted = bool(agreement) and min(agreement) < -1 and max(agreement) < _BEYOND_DOUBT
+    else:
+        doubted = weaker > LEANING_SIGMAS and stronger > OPPOSITE_SIGMAS
+    if not doubted:
+        return verdict
+    note = (
+        f"Sub-pulses seem to arrive earlier at {places[0]} ({earlier.sigmas:.1f} sigma), "
+        f"and later at {places[1]} ({-later.sigmas:.1f} sigma)."
+    )
+    return replace(_without_direction(verdict), caveat="perhaps opposite senses", note=note)
 
 
 def _with_spacing_of(whole: Drift, parts: list[Drift]) -> Drift:

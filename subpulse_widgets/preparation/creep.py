@@ -1,5 +1,6 @@
 """A pulse that creeps along the rows, as it does when the folding period is slightly wrong."""
 
+from functools import cache
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -70,10 +71,11 @@ def measure_creep(
     turn = int(np.argmax(emission.main & ~np.roll(emission.main, 1)))
     window = (turn + np.arange(emission.main.sum())) % bins
 
+    @cache
     def timed(rate: float) -> NDArray[np.floating]:
-        rows = shifted(parts, -rate * times)
-        rows -= rows[:, ~emission.anywhere].mean(axis=1, keepdims=True) if not emission.anywhere.all() else 0
-        return rows[:, window]
+        rows = shifted(parts, -rate * times) if rate else parts
+        level = 0 if emission.anywhere.all() else rows[:, ~emission.anywhere].mean(axis=1, keepdims=True)
+        return rows[:, window] - level
 
     groups = _shining_groups(timed(rate).sum(axis=1))
     if len(groups) < _TIMED_PARTS // 2 or groups.sum() * pulses < _FEWEST_PULSES // 2 * count:

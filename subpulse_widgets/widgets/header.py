@@ -17,7 +17,12 @@ from .panel import Panel, plain_words, set_class
 
 VERDICTS = {"modulation": "modulation with no direction", "none": "no significant drift or modulation"}
 LONGEST_HEADLINE = 118  # characters that fit on a line of a laptop; more are set in smaller type
-CAVEATS = {"no pulsar": "no pulsar can be seen", "opposite senses": "components drift in opposite senses"}
+CAVEATS = {
+    "no pulsar": "no pulsar can be seen",
+    "opposite senses": "components drift in opposite senses",
+    "perhaps opposite senses": "components may drift in opposite senses",
+    "out of step": "components are out of step",
+}
 FOR_STUDENTS = '<div class="sw-quiet">Student mode: the tools work, but automatic answers are hidden.</div>'
 
 

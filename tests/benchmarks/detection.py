@@ -50,11 +50,24 @@ def coverage():
         print(
             f"Phase steps of {step} rad: P3 {shares[0]:.0%} at noise 0.3, {shares[1]:.0%} at 1.5", flush=True
         )
-    pulls = calibration.rough_pulls(seeds(200))
+    report("Rough drifters", calibration.rough_pulls(seeds(200)))
+    for how in ("scattered flags", "flagged runs", "nulls"):
+        for noise in (0.5, 3):
+            report(
+                f"A drifter with {how}, noise {noise}", calibration.interrupted_pulls(how, noise, seeds(200))
+            )
+    for noise, count in ((0.5, 200), (2, 600)):
+        report(
+            f"150 pulses of a broad feature, noise {noise}",
+            calibration.quasi_periodic_pulls(noise, seeds(count)),
+        )
+
+
+def report(title, pulls):
     found = pulls[np.isfinite(pulls)]
     print(
-        f"Rough drifters, {found.size} found: P3 {np.mean(found < 1):.0%}; "
-        f"beyond 3 sigma {np.mean(found > 3):.0%}"
+        f"{title}, {found.size} found: P3 {np.mean(found < 1):.0%}; beyond 3 sigma {np.mean(found > 3):.0%}",
+        flush=True,
     )
 
 

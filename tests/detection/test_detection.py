@@ -115,7 +115,20 @@ def test_components_that_drift_in_opposite_senses_show(rng):
 
 def test_components_modulated_out_of_step_do_not_drift(rng):
     values = pattern(np.inf, 9, window=bump(54, 3)) + pattern(np.inf, 9, phase=1.5, window=bump(74, 3))
-    assert sw.analyse(observed(values, rng, 0.3)).drift.kind == "modulation"
+    drift = sw.analyse(observed(values, rng, 0.3)).drift
+    assert (drift.kind, drift.caveat) == ("modulation", "out of step")
+    assert drift.describe().startswith("Components are modulated out of step")
+
+
+@pytest.mark.parametrize("how", ["scattered flags", "flagged runs", "nulls"])
+def test_gaps_do_not_widen_the_error_of_a_steady_drift(how):
+    pulls = calibration.interrupted_pulls(how, 0.5, range(30))
+    assert 0.4 < np.median(pulls) < 1.1  # 0.67 is ideal
+
+
+def test_a_few_minutes_of_a_broad_feature_are_not_taken_for_a_sharp_line():
+    pulls = calibration.quasi_periodic_pulls(0.5, range(100))
+    assert pulls.size > 85 and 0.55 < np.mean(pulls < 1) < 0.8 and np.sum(pulls > 4) <= 2
 
 
 def test_near_half_a_cycle_the_direction_is_doubted(rng):
