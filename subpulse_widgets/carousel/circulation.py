@@ -34,11 +34,15 @@ from .line_search import (
     fundamental,
     locate,
 )
+from .tilt import Tilts, pulse_tilts
 
 _FEWEST_PULSES = 32
 _STACKED_REACH = 1.6  # Columns up to this multiple of the feature's nu_l: the paper's 64 for 40.
 _HARMONICS_AVOIDED = 4
 _LEAST_DEPTH = 0.002  # Shallower modulation is taken as the method's own leakage, however low the noise.
+# How the false alarms are shared out. The amplitude is the most sensitive in a steady pulsar, so it has most.
+_SHARES = {"amplitude": 0.5, "sidebands": 0.25, "tilt": 0.25}
+_CONFIRMING_CHANCE = 0.01  # in one trial, since the line's place is known
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,11 @@ class Candidate:
 class Circulation:
     """What `circulation` found. `p4` and `p4_err` (rotation periods) are NaN unless it is `detected`.
 
-    `amplitude` and `sidebands` are the best `Candidate` of each spectrum, and `false_alarm` counts both
-    searches. `amplitude_spectrum` (over `frequency`) and `stacked_spectrum` (over `offset` from the feature)
-    hold `power` over the white noise, the local `floor`, the `detection` level, and what was `searched`.
-    Their attributes `two_sigma` and `four_sigma` are the thresholds for one bin of white noise with `dof`
-    degrees of freedom.
+    `amplitude`, `sidebands` and `tilt` are the best `Candidate` of each spectrum. `found_in` names the one
+    that gave `p4`, and `false_alarm` counts all three searches. `amplitude_spectrum` and `tilt_spectrum`
+    (over `frequency`) and `stacked_spectrum` (over `offset` from the feature) hold `power` over the white
+    noise, the local `floor`, the `detection` level, and what was `searched`. Their attributes `two_sigma`
+    and `four_sigma` are the thresholds for one bin of white noise with `dof` degrees of freedom.
     """
 
     p3: float
@@ -72,6 +76,9 @@ class Circulation:
     stacked_spectrum: xr.Dataset
     pulses: int
     notes: tuple[str, ...]
+    tilt: Candidate
+    tilt_spectrum: xr.Dataset
+    found_in: str | None
 
     @property
     def detected(self) -> bool:
@@ -89,6 +96,7 @@ class Circulation:
         """The result in a sentence, and any warnings, one a line."""
         if self.detected:
             verdict = f"P4 = {with_error(self.p4, self.p4_err)} periods"
+            verdict += ", from the tilt of the pulses" if self.found_in == "tilt" else ""
         elif self.amplitude_spectrum["searched"].any():
             verdict = (
                 f"No P4 found up to {self.pulses // FEWEST_CYCLES} periods, away from the drift's harmonics"
@@ -115,10 +123,11 @@ def circulation(
     threshold: float = 0.01,
     on_pulse: tuple[float, float] | None = None,
 ) -> Circulation:
-    """Seek P4 in the amplitude of the drift at `p2` degrees and `p3` periods, and in its sidebands.
+    """Seek P4 in the amplitude of the drift at `p2` degrees and `p3` periods, its sidebands and its tilt.
 
-    The amplitude is measured pulse by pulse, so no filter hides or shapes a sideband. Pulses count by their
-    weights, and nulls not at all. A P4 is claimed if its false-alarm probability is below `threshold`.
+    The amplitude is measured pulse by pulse, so no filter hides or shapes a sideband. The tilt, which is how
+    much brighter one side of a pulse is, withstands changes of the whole pulse's brightness. Pulses count by
+    their weights, and nulls not at all. A P4 is claimed if its false-alarm probability is below `threshold`.
     Any periodic change of the drifting emission's brightness gives the same signal as a circulation.
 
     Parameters
@@ -143,40 +152,53 @@ def circulation(
         )
     window = stack.values[:, on_pulse_slice(stack)]
     found = envelopes(stack, p2, p3)
-    search = _Search(pulse_drifts(window, found), weights, found.attrs["nu_t"], threshold / 2)
+    drifts = pulse_drifts(window, found)
+    search = _Search(drifts, weights, found.attrs["nu_t"], threshold)
     amplitude, amplitude_spectrum = search.in_amplitude()
     columns = _STACKED_REACH * found.attrs["nu_l"] * bin_width_of(stack) * window.shape[1] / 360
     sidebands, stacked_spectrum = search.in_sidebands(window, max(1, round(columns)))
+    tilt, tilt_spectrum, refusal = search.in_tilt(pulse_tilts(window, found, drifts))
 
-    both = min(1.0, 2 * min(amplitude.false_alarm, sidebands.false_alarm))
-    significant = [one for one in (amplitude, sidebands) if one.false_alarm < threshold / 2]
-    best = significant[0] if significant else Candidate()
-    if len(significant) == 2 and abs(best.p4 - sidebands.p4) > 4 * math.hypot(best.p4_err, sidebands.p4_err):
-        search.notes.append(f"The sidebands give another period, {sidebands.p4:.4g}, so treat P4 with care.")
+    candidates = {"amplitude": amplitude, "sidebands": sidebands, "tilt": tilt}
+    chances = {name: one.false_alarm / _SHARES[name] for name, one in candidates.items()}
+    significant = [name for name in candidates if chances[name] < threshold]
+    best = candidates[significant[0]] if significant else Candidate()
+    if refusal and not significant:
+        search.notes.append(refusal)
+    for name in significant[1:]:
+        other = candidates[name]
+        if abs(best.p4 - other.p4) > 4 * math.hypot(best.p4_err, other.p4_err):
+            search.notes.append(
+                f"Another period, {other.p4:.4g}, shows in the {name}, so treat P4 with care."
+            )
     return Circulation(
         p3=1 / search.nu_t,
         p3_err=search.nu_t_err / search.nu_t**2,
         p4=best.p4,
         p4_err=best.p4_err,
-        false_alarm=both,
+        false_alarm=min(1.0, *chances.values()),
         amplitude=amplitude,
         sidebands=sidebands,
         amplitude_spectrum=amplitude_spectrum,
         stacked_spectrum=stacked_spectrum,
         pulses=present.size,
         notes=tuple(search.notes),
+        tilt=tilt,
+        tilt_spectrum=tilt_spectrum,
+        found_in=significant[0] if significant else None,
     )
 
 
 class _Search:
-    """Both searches, on one grid of offsets from the drift feature."""
+    """The three searches, on one grid of offsets from the drift feature."""
 
     def __init__(
         self, drifts: NDArray[np.complex128], weights: NDArray[np.float64], nu_t: float, threshold: float
     ) -> None:
         self.present = present = weights > 0
         self.amplitude, self.drifts = np.abs(drifts), drifts * weights
-        self.weights, self.threshold = weights, threshold
+        self.weights = weights
+        self.thresholds = {name: share * threshold for name, share in _SHARES.items()}
         self.size = 2 * fft.next_fast_len(OVERSAMPLING * present.size // 2)
         self.frequency = fft.rfftfreq(self.size)
         self.time_spread = float(np.flatnonzero(present).std())
@@ -219,8 +241,34 @@ class _Search:
         chance = spectrum.chance
         lopsided = self._lopsided()
         self._explain_refusal(chance, lopsided)
-        candidate = self._best(power, spectrum.floor, 2, np.where(lopsided, 1, chance))
-        return candidate, _labelled(self._curves(spectrum), "frequency", self.frequency, 2)
+        candidate = self._best("amplitude", power, spectrum.floor, 2, np.where(lopsided, 1, chance))
+        return candidate, _labelled(self._curves("amplitude", spectrum), "frequency", self.frequency, 2)
+
+    def in_tilt(self, tilts: Tilts) -> tuple[Candidate, xr.Dataset, str]:
+        """The best line, the spectrum, and the reason if a significant line was refused."""
+        least = (_LEAST_DEPTH * (tilts.size @ self.weights) / 2) ** 2
+        constant = tilts.leverage * self.weights  # what a tilt that never changes gives
+
+        def spectrum_of(scores: NDArray[np.float64]) -> Spectrum:
+            changes = scores * self.weights - constant * (scores @ constant) / (
+                tilts.leverage @ constant or 1
+            )
+            return Spectrum.with_floor(np.abs(fft.rfft(changes, self.size)) ** 2, 2, least, self.filled)
+
+        spectrum = spectrum_of(tilts.steady + tilts.drifting)
+        candidate = self._best("tilt", spectrum.power, spectrum.floor, 2, spectrum.chance)
+        refusal = ""
+        if candidate.false_alarm < self.thresholds["tilt"]:
+            # A carousel tilts both. Hum would tilt the profile alone, and a second drift the sub-pulses.
+            index = round(self.size / candidate.p4)
+            parts = (spectrum_of(part).chance[index] for part in (tilts.steady, tilts.drifting))
+            if max(parts) > _CONFIRMING_CHANCE:
+                refusal = (
+                    f"The pulses tilt every {candidate.p4:.4g} periods, but not clearly in both the profile "
+                    "and the sub-pulses, as they would in a carousel."
+                )
+                candidate = Candidate()
+        return candidate, _labelled(self._curves("tilt", spectrum), "frequency", self.frequency, 2), refusal
 
     def in_sidebands(self, window: NDArray[np.floating], count: int) -> tuple[Candidate, xr.Dataset]:
         columns = fft.rfft(window, axis=1)[:, 1 : count + 1].astype(complex)
@@ -244,8 +292,10 @@ class _Search:
         )
         # Changes of brightness raise both sides alike, so the pair counts as no more than its weaker side.
         chance = np.maximum(upper.chance, lower.chance)
-        candidate = self._best(upper.power + lower.power, upper.floor + lower.floor, 2 * dof, chance)
-        right, left = self._curves(upper), self._curves(lower)
+        candidate = self._best(
+            "sidebands", upper.power + lower.power, upper.floor + lower.floor, 2 * dof, chance
+        )
+        right, left = self._curves("sidebands", upper), self._curves("sidebands", lower)
         curves = {name: np.concatenate([left[name][:0:-1], right[name]]) for name in right}
         offset = np.concatenate([-self.frequency[:0:-1], self.frequency])
         curves["power"] += feature * np.sinc(np.minimum(np.abs(offset) * self.present.size, 1)) ** 2
@@ -254,7 +304,7 @@ class _Search:
     def _explain_refusal(self, chance: NDArray[np.float64], lopsided: NDArray[np.bool_]) -> None:
         """Warn if the strongest line of the amplitude is significant but cannot be taken for P4."""
         index = int(np.where(self.measurable, chance, 2).argmin())
-        if false_alarm(chance[index], self.bins) >= self.threshold:
+        if false_alarm(chance[index], self.bins) >= self.thresholds["amplitude"]:
             return
         line = f"The amplitude varies every {1 / self.frequency[index]:.4g} periods"
         if not self.searched[index]:
@@ -272,7 +322,7 @@ class _Search:
         lopsided = (weaker < stronger / 3) & (stronger - weaker > 3 * noise)
         return np.convolve(lopsided, np.ones(OVERSAMPLING + 1), "same") > 0
 
-    def _best(self, power: NDArray, floor: NDArray, dof: float, chance: NDArray) -> Candidate:
+    def _best(self, name: str, power: NDArray, floor: NDArray, dof: float, chance: NDArray) -> Candidate:
         # The skirt of a line that lies among the harmonics is no line of its own.
         near, whole = (
             maximum_filter1d(part, 6 * OVERSAMPLING + 1) for part in (power * self.searched, power)
@@ -283,7 +333,7 @@ class _Search:
         # The chances across a very strong line are all too small to tell apart, so its power breaks the tie.
         index = int(np.lexsort((-power, np.where(eligible, chance, 2)))[0])
         overall = false_alarm(chance[index], self.bins)
-        if overall < self.threshold:
+        if overall < self.thresholds[name]:
             index = fundamental(index, chance, self.measurable)
             if not eligible[index]:
                 return Candidate()
@@ -292,12 +342,12 @@ class _Search:
         )
         return Candidate(1 / frequency, error / frequency**2, overall)
 
-    def _curves(self, spectrum: Spectrum) -> dict[str, NDArray]:
+    def _curves(self, name: str, spectrum: Spectrum) -> dict[str, NDArray]:
         return {
             "power": spectrum.power,
             "floor": np.where(self.measurable, spectrum.floor, np.nan),
             "detection": np.where(
-                self.searched, spectrum.level(chance_needed(self.threshold, self.bins)), np.nan
+                self.searched, spectrum.level(chance_needed(self.thresholds[name], self.bins)), np.nan
             ),
             "searched": self.searched,
         }

@@ -53,7 +53,8 @@ def circulation_claims(trials):
         misses = np.array([abs(one.p4 - true_p4) / one.p4_err for one in results if one.detected])
         print(
             f"  {nuisance:22} {claims[0] / trials:6.1%} {claims[1] / trials:6.1%}   found "
-            f"{misses.size / len(results):4.0%}, beyond 4 sigma in {np.sum(misses > 4)} of {misses.size}",
+            f"{misses.size / len(results):4.0%}, within one sigma in {np.sum(misses < 1)} and beyond 4 in "
+            f"{np.sum(misses > 4)} of {misses.size}",
             flush=True,
         )
     for noise in (0.5, 1.0, 1.5, 2.0):

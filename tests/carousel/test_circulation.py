@@ -6,7 +6,9 @@ from subpulse_widgets.carousel import PRESETS, circulation, polar_map
 from subpulse_widgets.carousel.geometry import cap_position
 from subpulse_widgets.carousel.line_search import OVERSAMPLING, Spectrum, chance_needed, false_alarm
 from subpulse_widgets.carousel.simulator import simulation_of
-from tests.carousel.trials import NUISANCES, circulation_trial, coarse, peak_of
+from subpulse_widgets.carousel.tilt import pulse_tilts
+from subpulse_widgets.fourier.resampling import pulse_drifts
+from tests.carousel.trials import NUISANCES, circulation_trial, coarse, measured, peak_of
 
 
 def search(stack, **options):
@@ -50,6 +52,43 @@ def test_a_long_observation_of_a_wandering_drift_still_allows_the_true_alias():
 def test_a_misbehaving_pulsar_with_equal_sparks_is_given_no_p4():
     trials = [(preset, nuisance, seed) for preset in PRESETS for nuisance in NUISANCES for seed in range(3)]
     assert sum(circulation_trial(*trial).detected for trial in trials) <= 1
+
+
+def test_the_tilt_of_a_pulse_is_measured_whatever_its_brightness():
+    clean, rng = coarse("B0943+10", 0, variation=0, spark_width=0.3), np.random.default_rng(0)
+    found = measured(clean)
+    longitude, truth = found.longitude.values, rng.normal(0, 0.005, 512)
+    window = clean.sel(longitude=longitude).values * (1 + np.outer(truth, longitude))
+    window *= rng.lognormal(0, 1, (512, 1))
+    tilts = pulse_tilts(window, found, pulse_drifts(window, found))
+    assert (tilts.steady + tilts.drifting) / tilts.leverage == pytest.approx(truth, abs=5e-4)
+
+
+@pytest.mark.parametrize(("nuisance", "fewest"), [("log-normal pulses", 17), ("scintillation", 11)])
+def test_the_tilt_gives_p4_where_changes_of_brightness_bury_the_sidebands(nuisance, fewest):
+    results = [circulation_trial("B0943+10", nuisance, seed, 0.2) for seed in range(20)]
+    found = [one for one in results if one.found_in == "tilt"]
+    assert len(found) >= fewest
+    assert (
+        0.6 < np.sqrt(np.mean([((one.p4 - PRESETS["B0943+10"].p4) / one.p4_err) ** 2 for one in found])) < 1.4
+    )
+    line = found[0].tilt_spectrum.sel(frequency=1 / found[0].p4, method="nearest")
+    assert line.power > line.detection > line.floor
+    assert "from the tilt" in found[0].summary()
+
+
+@pytest.mark.parametrize("intruder", ["hum", "second drift"])
+def test_a_tilt_of_only_the_profile_or_only_the_subpulses_is_not_a_circulation(intruder):
+    stack = coarse("B0943+10", variation=0)
+    pulse, longitude = stack.pulse.values[:, None], stack.longitude.values
+    if intruder == "hum":
+        added = 0.05 * np.cos(2 * np.pi * (0.23 * pulse + longitude / 60))
+    else:
+        other = coarse("B0943+10", 0, variation=0, p3=-1 / 0.23).values
+        added = 0.02 * longitude * (other - other.mean(axis=0))
+    found = search(stack.copy(data=stack.values + added))
+    assert not found.detected
+    assert "not clearly in both" in found.summary()
 
 
 def test_the_false_alarm_probability_counts_the_trials():

@@ -72,10 +72,14 @@ NUISANCES = {
 }
 
 
-def circulation_trial(preset, nuisance, seed, variation=0.0):
+def misbehaving(preset, nuisance, seed, variation=0.0):
     rng = np.random.default_rng([seed, 3])
     changes, gain = NUISANCES[nuisance](rng)
     noise = changes.pop("noise", 0.2)
     clean = coarse(preset, 0, seed, variation=variation, **changes)
-    stack = clean.copy(data=clean.values * gain + rng.normal(0, noise, clean.shape))
+    return clean.copy(data=clean.values * gain + rng.normal(0, noise, clean.shape))
+
+
+def circulation_trial(preset, nuisance, seed, variation=0.0):
+    stack = misbehaving(preset, nuisance, seed, variation)
     return circulation(prepare(stack), *peak_of(stack))

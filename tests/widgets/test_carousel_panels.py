@@ -5,7 +5,7 @@ import pytest
 
 import subpulse_widgets as sw
 from subpulse_widgets.carousel.simulator import simulation_of
-from tests.carousel.trials import coarse
+from tests.carousel.trials import coarse, misbehaving
 from tests.widgets.helpers import click, live_widgets, press
 
 
@@ -100,6 +100,14 @@ def test_a_row_of_the_aliasing_table_sets_n_and_the_map(opened):
     panel.table.pick(1)
     assert (panel.state.alias, panel.state.sparks) == panel.table.rows[1][:2] != (1, 20)
     assert not panel.cap.image.equals(first_map)
+
+
+def test_a_p4_from_the_tilt_is_shown_in_the_spectrum_of_the_tilt(opened):
+    panel = opened("Circulation", misbehaving("B0943+10", "log-normal pulses", 0, 0.2))
+    assert "from the tilt" in panel.verdict.value
+    assert "Tilt of the pulses" in panel.amplitude.caption.value
+    power, detection = (curve.y for curve in panel.amplitude.curves[:2])
+    assert np.any(power > detection)
 
 
 def test_a_p4_can_be_tried_where_none_is_found(opened):

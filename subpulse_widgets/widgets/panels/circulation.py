@@ -23,12 +23,13 @@ from ..text import Sentences, Table
 from .carousel_settings import CarouselPanel, doubts, geometry_in_use
 
 POWER = "log₁₀ power / noise"
+AMPLITUDE, TILT = "Drift amplitude", "Tilt of the pulses"
 FOR_STUDENTS = "Hover over a line to read its period. Work out n yourself, and type it with N to see the map."
 LOWEST = -0.6  # of the power axes
 
 
 class CirculationPanel(CarouselPanel):
-    """Both spectra with their thresholds, the aliasing table and the polar map."""
+    """The spectra with their thresholds, the aliasing table and the polar map."""
 
     title = "Circulation"
     figures = ("polar_map",)
@@ -61,7 +62,7 @@ class CirculationPanel(CarouselPanel):
             on_click=self._try_frequency,
             readout=_describe_frequency,
         )
-        self.amplitude = spectrum("frequency (cycles per period)", title="Drift amplitude")
+        self.amplitude = spectrum("frequency (cycles per period)", title=AMPLITUDE)
         self.sidebands = spectrum("offset from the drift feature (cycles per period)", title="Stacked 2DFS")
         self.table = Table(
             self,
@@ -106,7 +107,10 @@ class CirculationPanel(CarouselPanel):
         frequency = 1 / (tried or (np.nan if student else found.p4))
         verdict, *warnings = [FOR_STUDENTS] if student else found.summary().splitlines()
         self.verdict.show(verdict, warnings=[*doubts(self.state), *warnings])
-        _show_spectrum(self.amplitude, found.amplitude_spectrum, [frequency], (0, 0.5))
+        tilted = found.found_in == "tilt"
+        self.amplitude.title = TILT if tilted else AMPLITUDE
+        upper = found.tilt_spectrum if tilted else found.amplitude_spectrum
+        _show_spectrum(self.amplitude, upper, [frequency], (0, 0.5))
         reach = 0.5 if student or frequency > 0.15 else 0.2
         _show_spectrum(self.sidebands, found.stacked_spectrum, [-frequency, frequency], (-reach, reach))
         cells = [
