@@ -16,8 +16,8 @@ import h5py
 import xarray as xr
 
 from ..core.atomic import replacing
-from ..core.errors import DataError
-from ..core.inputs import PathName, origin_of, remember_inputs
+from ..core.errors import DataError, OverwriteError
+from ..core.inputs import PathName, origin_of, refuse_overwriting_origin, remember_inputs
 from ..core.stack import as_stack
 from ..core.version import __version__
 from ..detection.drift import Drift
@@ -44,8 +44,10 @@ def save(result: Stages, path: PathName) -> None:
     """Write the stack as loaded, its preparation, the settings and the results to a netCDF file.
 
     If writing fails, an older file of that name stays whole. The observation itself is never replaced,
-    unless it is a saved analysis.
+    unless it is a saved analysis whose stack is no larger than this one.
     """
+    if over_analysis := is_saved_analysis(path):
+        _refuse_losing_samples(path, result.raw)
     parts = [
         pack(result.raw.to_dataset(name="intensity"), "stack", prefix=""),
         pack(result.stack.coords.to_dataset().assign_attrs(result.stack.attrs), "preparation"),
@@ -71,7 +73,7 @@ def save(result: Stages, path: PathName) -> None:
     # to_netcdf would take a cluster-wide lock wherever dask runs; this buffer is ours alone.
     with h5netcdf.File(image, "w") as file:
         contents.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w", lock=False), encoding=checksums)
-    with replacing(path, None if is_saved_analysis(path) else origin_of(result.raw)) as draft:
+    with replacing(path, None if over_analysis else origin_of(result.raw)) as draft:
         draft.write_bytes(image.getvalue())
     if (ending := Path(path).suffix.lower()) in _FALSE_ENDINGS.split():
         warnings.warn(
@@ -107,6 +109,21 @@ def is_saved_analysis(path: PathName) -> bool:
             return str(file.attrs.get("format")) == FORMAT_NAME
     except (OSError, KeyError, ValueError, RuntimeError):
         return False
+
+
+def _refuse_losing_samples(path: PathName, raw: xr.DataArray) -> None:
+    """A saved analysis may be the only copy of a stack, so a part that was cut from it cannot replace it."""
+    try:
+        refuse_overwriting_origin(path, origin_of(raw))
+    except OverwriteError:
+        with h5py.File(Path(path).expanduser(), "r") as file:
+            stored = file["intensity"].size if "intensity" in file else 0
+        if raw.size < stored:
+            raise OverwriteError(
+                f"Writing {path} would overwrite a stack of {stored:,} samples that is an input here with "
+                f"one of {raw.size:,}. Choose another name, or keep the whole stack and set pulse_range or "
+                "on_pulse."
+            ) from None
 
 
 def _read(path: Path) -> xr.Dataset:

@@ -106,6 +106,27 @@ def test_a_saved_analysis_gives_way_only_to_another():
         sw.analyse("stack.nc").save("stack.nc")
 
 
+@pytest.mark.parametrize("source", [VALUES, "b.csv"], ids=["array", "file"])
+@pytest.mark.parametrize("read", [sw.load, lambda path: sw.open_analysis(path).raw], ids=["load", "open"])
+def test_a_saved_analysis_does_not_give_way_to_a_part_of_itself(source, read):
+    sw.analyse(source).save("own.nc")
+    os.symlink("own.nc", "link.nc")
+    whole, before = read("own.nc"), Path("own.nc").read_bytes()
+    for part in (whole[:100], whole[:, 4:-4], whole.coarsen(longitude=2, boundary="trim").mean()):
+        for name in ("own.nc", "link.nc"):
+            with pytest.raises(FileExistsError, match=r"overwrite a stack of .* pulse_range"):
+                sw.analyse(part).save(name)
+    assert Path("own.nc").read_bytes() == before
+    sw.analyse(whole, pulse_range=(0, 99)).save("own.nc")
+    assert sw.open_analysis("own.nc").raw.shape == VALUES.shape
+
+
+def test_a_saved_analysis_that_is_no_input_gives_way_to_a_smaller_one():
+    sw.analyse("b.csv").save("own.nc")
+    sw.analyse(sw.load("b.csv")[:100]).save("own.nc")
+    assert len(sw.open_analysis("own.nc").raw) == 100
+
+
 def test_a_false_name_gets_a_warning(capsys):
     with pytest.warns(UserWarning, match="netCDF") as raised:
         sw.analyse(VALUES).save("x.npz")
