@@ -247,15 +247,16 @@ class _Search:
     def in_tilt(self, tilts: Tilts) -> tuple[Candidate, xr.Dataset, str]:
         """The best line, the spectrum, and the reason if a significant line was refused."""
         least = (_LEAST_DEPTH * (tilts.size @ self.weights) / 2) ** 2
-        constant = tilts.leverage * self.weights  # what a tilt that never changes gives
+        root = np.sqrt(self.weights)
 
-        def spectrum_of(scores: NDArray[np.float64]) -> Spectrum:
-            changes = scores * self.weights - constant * (scores @ constant) / (
-                tilts.leverage @ constant or 1
-            )
+        def spectrum_of(scores: NDArray[np.float64], *removed: NDArray[np.float64]) -> Spectrum:
+            """The spectrum once a constant tilt, and any others that are `removed`, are fitted out."""
+            shapes = (np.array([np.ones(root.size), *removed]) * tilts.leverage * root).T
+            changes = (scores * root - shapes @ np.linalg.lstsq(shapes, scores * root, rcond=None)[0]) * root
             return Spectrum.with_floor(np.abs(fft.rfft(changes, self.size)) ** 2, 2, least, self.filled)
 
-        spectrum = spectrum_of(tilts.steady + tilts.drifting)
+        whole = tilts.steady + tilts.drifting
+        spectrum = spectrum_of(whole)
         candidate = self._best("tilt", spectrum.power, spectrum.floor, 2, spectrum.chance)
         refusal = ""
         if candidate.false_alarm < self.thresholds["tilt"]:
@@ -268,6 +269,11 @@ class _Search:
                     "and the sub-pulses, as they would in a carousel."
                 )
                 candidate = Candidate()
+            else:
+                # Changes of brightness spread some of the line into its floor, but add nothing to its error.
+                turn = 2 * np.pi * np.arange(root.size) / candidate.p4
+                floor = spectrum_of(whole, np.cos(turn), np.sin(turn)).floor[index]
+                candidate = self._located(spectrum.power, index, floor, 2, candidate.false_alarm)
         return candidate, _labelled(self._curves("tilt", spectrum), "frequency", self.frequency, 2), refusal
 
     def in_sidebands(self, window: NDArray[np.floating], count: int) -> tuple[Candidate, xr.Dataset]:
@@ -337,9 +343,10 @@ class _Search:
             index = fundamental(index, chance, self.measurable)
             if not eligible[index]:
                 return Candidate()
-        frequency, error = locate(
-            power * self.searched, index, floor[index], dof, self.time_spread, 1 / self.size
-        )
+        return self._located(power, index, floor[index], dof, overall)
+
+    def _located(self, power: NDArray, index: int, floor: float, dof: float, overall: float) -> Candidate:
+        frequency, error = locate(power * self.searched, index, floor, dof, self.time_spread, 1 / self.size)
         return Candidate(1 / frequency, error / frequency**2, overall)
 
     def _curves(self, name: str, spectrum: Spectrum) -> dict[str, NDArray]:
