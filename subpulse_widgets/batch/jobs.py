@@ -38,7 +38,7 @@ class Job:
         row = {}
         try:
             result = analyse_file(self.path, json.loads(self.options) | {"progress": False})
-            row = measurements(result)
+            row = measurements(result, row_only=not (self.modes or self.extras))
             if self.modes:
                 row["modes"] = mode_rows(result)
             if "analysis" in self.extras:

@@ -22,7 +22,9 @@ from ..detection.drift import Drift
 from ..fourier.asymmetry import power_asymmetry
 from ..fourier.modulation_index import modulation
 from ..pipeline.settings import Settings
+from ..pipeline.stages import features_so_far, knows_modes, modes_found
 from ..reading.loading import load
+from ..tracking.features import count_with_modes
 
 Row = dict[str, Any]
 
@@ -90,8 +92,8 @@ def analyse_file(path: str | Sequence[str], options: Mapping[str, Any]) -> Analy
     return analyse(stack, **{name: value for name, value in options.items() if name not in LOAD_OPTIONS})
 
 
-def measurements(result: Analysis) -> Row:
-    """The columns of a row that come from the analysis."""
+def measurements(result: Analysis, row_only: bool = False) -> Row:
+    """The columns of a row that come from the analysis. `row_only` is quicker, but keeps no modes in it."""
     drift, indices = result.drift, modulation(result.stack, result.settings.block_length)
     published = [drift.drift_rate, drift.drift_rate_err, *power_asymmetry(result.stack)]
     published += [indices[name].item() for name in _INDICES]
@@ -103,9 +105,17 @@ def measurements(result: Analysis) -> Row:
         **dataclasses.asdict(result.drift),
         "pulses": result.stack.sizes["pulse"],
         "flagged": int(flagged_pulses(result.stack).sum()),
-        "features": len(result.features),
+        "features": _feature_count(result) if row_only else len(result.features),
         "notes": " ".join(result.notes) or None,
     }
+
+
+def _feature_count(result: Analysis) -> int:
+    settings = result.settings
+    asked = modes_found(result) or settings.mode or settings.relabel or settings.mode_count is not None
+    if asked or not knows_modes(result):
+        return len(result.features)
+    return count_with_modes(features_so_far(result), result.stack)
 
 
 def mode_rows(result: Analysis) -> list[Row]:

@@ -4,10 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from ..core.numerics import wrap_frequency
 from ..detection.drift import Drift
-from .modes import Modes
+from .finding import find_modes
+from .modes import Modes, describe_modes
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
 _HARMONICS = range(1, 7)
@@ -43,7 +45,7 @@ def with_modes(features: tuple[Drift, ...], modes: Modes) -> tuple[Drift, ...]:
     """
     lines = _lines(modes)
     main = [feature for feature in features if feature.label == "main"]
-    if len(lines) < 2 and (main or not lines):
+    if len(lines) < _fewest_listed(features):
         return tuple(_not_a_mode(feature) if lines else feature for feature in features)
     owner = _owner(main[0], lines) if main and main[0].kind == "drift" else None
     others = [line for line in lines if not owner or line is not owner[0] or owner[1] > 1]
@@ -58,6 +60,17 @@ def with_modes(features: tuple[Drift, ...], modes: Modes) -> tuple[Drift, ...]:
             elif owner[1] > 1:
                 rest.append(replace(feature, label=f"harmonic {owner[1]}"))
     return (*main, *listed, *rest)
+
+
+def count_with_modes(features: tuple[Drift, ...], stack: xr.DataArray) -> int:
+    """How many features `with_modes` gives, without finding modes that are too few to change that."""
+    found = find_modes(stack, fewest=_fewest_listed(features))
+    return len(with_modes(features, describe_modes(stack, found)) if found.model else features)
+
+
+def _fewest_listed(features: tuple[Drift, ...]) -> int:
+    """Fewer drifting modes than this neither add a feature nor drop one: a lone mode is the main feature."""
+    return 2 if any(feature.label == "main" for feature in features) else 1
 
 
 def drift_of_mode(name: str, modes: Modes, spectral: Drift) -> Drift | None:

@@ -50,8 +50,11 @@ class Found:
     notes: tuple[str, ...] = ()
 
 
-def find_modes(stack: xr.DataArray, count: int | None = None) -> Found:
-    """Label every pulse. `count` fixes the number of drifting modes."""
+def find_modes(stack: xr.DataArray, count: int | None = None, *, fewest: int = 0) -> Found:
+    """Label every pulse. `count` fixes the number of drifting modes.
+
+    Without it, `fewest` saves time: no pulse is labelled once there are sure to be fewer modes than that.
+    """
     unlabelled = np.full(stack.sizes["pulse"], UNLABELLED, dtype="U6")
     if (usable := np.count_nonzero(pulse_weights(stack))) < _FEWEST_PULSES:
         note = f"Modes cannot be told apart in {usable} pulses: that takes at least {_FEWEST_PULSES}."
@@ -62,18 +65,20 @@ def find_modes(stack: xr.DataArray, count: int | None = None) -> Found:
         return Found(unlabelled, notes=(note,))
     progress = Progress(1, True, "Finding modes")
     try:
-        return _find(stack, count, progress.report)
+        return _find(stack, count, fewest, progress.report)
     finally:
         progress.close()
 
 
-def _find(stack: xr.DataArray, count: int | None, report: Callable[[float], None]) -> Found:
+def _find(stack: xr.DataArray, count: int | None, fewest: int, report: Callable[[float], None]) -> Found:
     pulses = reduce_pulses(stack)
     report(0.05)
     # The sampling of a pulse about one sample wide draws bands of its own.
     guesses = [] if count == 0 or is_unresolved(stack) else guess_modes(pulses)
     report(0.1)
-    fit, gains = choose_model(pulses.take(_sample(pulses, guesses)), guesses, count)
+    if not (choice := choose_model(pulses.take(_sample(pulses, guesses)), guesses, count, fewest)):
+        return Found(np.full(len(pulses), UNLABELLED, dtype="U6"))
+    fit, gains = choice
     model = fit.model
     clear = any(gain > _LEAST_GAIN * pulses_in for gain, pulses_in in zip(gains, fit.counts, strict=False))
     bright = pulses.brightness / np.sqrt(max(1 - fit.counts[-1] / fit.counts.sum(), 0.1))

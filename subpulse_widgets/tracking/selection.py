@@ -51,16 +51,24 @@ class _Trial(NamedTuple):
     last_recovers: bool = False
 
 
-def choose_model(pulses: Pulses, guesses: list[Guess], count: int | None = None) -> Choice:
-    """Fit the guesses and keep the drifting modes that the pulses need, or the best `count` of them."""
+def choose_model(
+    pulses: Pulses, guesses: list[Guess], count: int | None = None, fewest: int = 0
+) -> Choice | None:
+    """Fit the guesses and keep the drifting modes that the pulses need, or the best `count` of them.
+
+    With no `count`, no step adds a mode. So the work ends, with None, once fewer than `fewest` are left.
+    """
+    if len(guesses) < fewest:
+        return None
     fit = Fit(first_model(pulses, guesses), pulses)
-    fit = Fit(fit.improved([[index] for index in _seen(fit, count or 0)]), pulses)
+    if len(seen := _seen(fit, count or 0)) < fewest:
+        return None
+    fit = Fit(fit.improved([[index] for index in seen]), pulses)
     # The spreads have not yet shrunk to their size, so less separation is asked for.
     fit = Fit(fit.improved(_plausible(fit, count or 0, separation=1.0)), pulses)
     while count and 0 < len(fit.model.modes) < count:
         fit = Fit(Fit(_split(fit), pulses).improved(), pulses)
-    while True:
-        modes = len(fit.model.modes)
+    while (modes := len(fit.model.modes)) >= fewest:
         if len(groups := _plausible(fit, count or 0)) < modes:
             fit = Fit(fit.improved(groups), pulses)
             continue
@@ -82,6 +90,7 @@ def choose_model(pulses: Pulses, guesses: list[Guess], count: int | None = None)
         if modes and not _needs_steady(fit):
             fit = Fit(fit.improved(steady=False), pulses)
         return Choice(fit, gains)
+    return None
 
 
 def _stretches(fit: Fit, state: int) -> NDArray[np.intp]:
