@@ -2,7 +2,7 @@
 
 import html
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -76,9 +76,9 @@ class Circulation:
     stacked_spectrum: xr.Dataset
     pulses: int
     notes: tuple[str, ...]
-    tilt: Candidate
-    tilt_spectrum: xr.Dataset
-    found_in: str | None
+    tilt: Candidate = Candidate()
+    tilt_spectrum: xr.Dataset = field(default_factory=xr.Dataset)
+    found_in: str | None = None
 
     @property
     def detected(self) -> bool:

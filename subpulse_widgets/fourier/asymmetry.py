@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from ..preparation.weights import pulse_gains, pulse_noise, pulse_weights
+from ..preparation.weights import at_one_gain, measured_share, pulse_noise, pulse_weights
 from ..preparation.window import on_pulse_slice
 
 _STRETCHES = 16  # their scatter is the error
@@ -18,11 +18,10 @@ def power_asymmetry(stack: xr.DataArray) -> tuple[float, float]:
     It is +1 where all the fluctuation is a drift to earlier longitudes and 0 where it has no direction. It is
     NaN where the fluctuations do not stand above the noise.
     """
+    stack = at_one_gain(stack)
     window, weights = stack.isel(longitude=on_pulse_slice(stack)), pulse_weights(stack)
     pulses, bins = window.shape
-    gain = pulse_gains(stack)
-    changes = window.values / gain.astype(window.dtype)[:, None]
-    changes -= (weights / weights.sum()).astype(window.dtype) @ changes
+    changes = window.values - (weights / weights.sum()).astype(window.dtype) @ window.values
     unit = float(np.abs(changes).max()) or 1.0
     changes *= (weights / unit).astype(window.dtype)[:, None]
 
@@ -34,8 +33,10 @@ def power_asymmetry(stack: xr.DataArray) -> tuple[float, float]:
     sense = fft.fft(fft.ifft(sense) / np.maximum(pairs, _FEWEST_PAIRS)).real
     signed = fft.ifft(fft.fft(across, axis=0) * sense.astype(window.dtype)[:, None], axis=0)
     difference = 2 / bins * np.sum((across.conj() * signed).real, axis=1, dtype=np.float64)
+    # Samples that were filled in take their share from all power, but twice from that which has a direction.
+    difference /= np.average(measured_share(window), weights=np.einsum("ij,ij->j", changes, changes) + 1e-30)
     behind = stack.attrs.get("baseline_bins", 0)
-    noise = bins * (weights * pulse_noise(stack) / gain / unit) ** 2 * (1 + (1 / behind if behind else 0))
+    noise = bins * (weights * pulse_noise(stack) / unit) ** 2 * (1 + (1 / behind if behind else 0))
     total = np.sum(changes**2, axis=1, dtype=np.float64) - noise
 
     used = np.flatnonzero(weights)

@@ -13,6 +13,7 @@ from ..core.checks import whole_number
 from ..core.errors import DataError
 from ..core.stack import flagged_pulses
 from ..preparation.prepared import ensure_prepared
+from ..preparation.weights import at_one_gain
 
 SHORTEST_BLOCK = 4
 _SAMPLES_A_BATCH = 2**19
@@ -35,8 +36,8 @@ class Batch(NamedTuple):
 
 
 def ready_for_powers(stack: xr.DataArray, on_pulse: tuple[float, float] | None) -> xr.DataArray:
-    """The prepared stack, in double precision if its squares would leave the range of single."""
-    stack = ensure_prepared(stack, on_pulse)
+    """The prepared stack at one gain, in double precision if its squares would leave the range of single."""
+    stack = at_one_gain(ensure_prepared(stack, on_pulse))
     size = np.abs(stack.values[:: 1 + len(stack) // 64]).max()
     return stack if 1e-10 < size < 1e10 else stack.astype(np.float64, copy=False)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..core.arguments import plain_arguments
 from ..core.stack import flagged_pulses, product_attrs
+from ..preparation.weights import measured_share
 from .background import Background
 from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 
@@ -59,6 +60,7 @@ class Moments:
 
     def __init__(self, stack: xr.DataArray) -> None:
         self.background = Background.of(stack)
+        self._measured = measured_share(stack)
         good = ~flagged_pulses(stack)
         stretches = min(_STRETCHES, max(1, good.sum() // 2))
         self._stretch_of = np.maximum(0, np.cumsum(good) - 1) * stretches // max(1, good.sum())
@@ -91,6 +93,7 @@ class Moments:
     def variables(self) -> dict[str, Any]:
         """The profile, variance, standard deviation and modulation index, with errors."""
         totals, squares = self._sums
+        squares = squares / self._measured  # a sample that was filled in does not fluctuate
         squares = squares - (squares @ self.background.off_mean)[:, None]
         share = self._counts[:, None] / self._counts.sum()
         profile, variance = (sums.sum(axis=0) / self._counts.sum() for sums in (totals, squares))
@@ -113,8 +116,8 @@ class Moments:
             # Longitudes are chosen by the profile alone, or only those that noise had raised would count.
             lit = np.zeros(profile.size, dtype=bool)
             lit[self.background.on] = True
-            lit &= profile > _SIGNIFICANT_SIGMAS * _error(profile_pull, share)
-            significant = lit & (variance > _SIGNIFICANT_SIGMAS * _error(variance_pull, share))
+            lit &= profile > _SIGNIFICANT_SIGMAS * variables["profile_err"][1]
+            significant = lit & (variance > _SIGNIFICANT_SIGMAS * variables["variance_err"][1])
             summaries = _over_the_pulse(lit, measured, share)
         return variables | summaries | {"significant": ("longitude", significant)}
 
@@ -142,9 +145,8 @@ def _over_the_pulse(
     odd = np.arange(share.size) % 2 == 1
     halves = np.array([odd, ~odd]) / np.array([share[odd].sum(), share[~odd].sum()])[:, None]
     limits = (variance + halves @ variance_pull + margin) / (profile + halves @ profile_pull) ** 2
-    index, pull = (
-        part[..., np.where(clear, limits, np.inf).argmin(axis=1)] for part in measured["modulation_index"]
-    )
+    lowest = np.where(clear, limits, np.inf).argmin(axis=1)
+    index, pull = (part[..., lowest] for part in measured["modulation_index"])
     least = np.mean(index + np.diag(halves[::-1] @ pull)), np.sqrt(np.mean(_error(pull, share) ** 2))
     return {
         "mean_modulation_index": mean,

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import h5netcdf
 import h5py
+import numpy as np
 import xarray as xr
 
 from ..core.atomic import replacing
@@ -44,7 +45,7 @@ def save(result: Stages, path: PathName) -> None:
     """Write the stack as loaded, its preparation, the settings and the results to a netCDF file.
 
     If writing fails, an older file of that name stays whole. The observation itself is never replaced,
-    unless it is a saved analysis whose stack is no larger than this one.
+    unless it is a saved analysis and this stack is not just a slice of it.
     """
     if over_analysis := is_saved_analysis(path):
         _refuse_losing_samples(path, result.raw)
@@ -116,13 +117,14 @@ def _refuse_losing_samples(path: PathName, raw: xr.DataArray) -> None:
     try:
         refuse_overwriting_origin(path, origin_of(raw))
     except OverwriteError:
-        with h5py.File(Path(path).expanduser(), "r") as file:
-            stored = file["intensity"].size if "intensity" in file else 0
-        if raw.size < stored:
+        try:
+            stored = open_saved(path, Stages).raw
+        except DataError:  # a damaged file has nothing to lose
+            return
+        if raw.size < stored.size and np.array_equal(stored.reindex_like(raw), raw, equal_nan=True):
             raise OverwriteError(
-                f"Writing {path} would overwrite a stack of {stored:,} samples that is an input here with "
-                f"one of {raw.size:,}. Choose another name, or keep the whole stack and set pulse_range or "
-                "on_pulse."
+                f"Writing {path} would overwrite a stack of {stored.size:,} samples with a part of itself. "
+                "Choose another name, or keep the whole stack and set pulse_range or on_pulse."
             ) from None
 
 

@@ -26,6 +26,7 @@ RECORDED = (
     "noise_level",
     "gain",
     "weight",
+    "measured",
     "checksum",
 )
 
@@ -69,12 +70,15 @@ def apply_preparation(
     values = rolled(values, roll, bool(record.attrs["rolled_across_rows"]))
 
     flagged = flagged_pulses(record)
+    coords = {}
     if absent is not None or flagged.any():
         absent = np.zeros(values.shape, dtype=bool) if absent is None else ~np.isfinite(values)
+        if not finite and (holes := np.count_nonzero(absent[~flagged], axis=0)).any():
+            coords["measured"] = "longitude", np.maximum(1 - holes / np.sum(~flagged), 1 / flagged.size)
         absent[flagged] = True
         fill_with_profile(values, absent, pulse_weights(record))
     stack = xr.DataArray(values, dims=DIMS, coords=record.coords, name="intensity", attrs=record.attrs)
-    return stack.assign_coords(checksum=("pulse", checksums(stack)))
+    return stack.assign_coords(coords | {"checksum": ("pulse", checksums(stack))})
 
 
 def creep_shifts(pulses: int, rate: float) -> NDArray[np.float64]:

@@ -37,6 +37,23 @@ def mean_profile(stack: xr.DataArray) -> NDArray[np.float64]:
     return np.einsum("i,ij->j", weights / weights.sum(), stack.values)
 
 
+def at_one_gain(stack: xr.DataArray) -> xr.DataArray:
+    """The stack as it would be if the receiver had kept its mean gain, so that the profile keeps its size."""
+    gain, weights = pulse_gains(stack), pulse_weights(stack)
+    if not np.ptp(gain[weights > 0]):
+        return stack
+    factors = np.where(weights > 0, np.average(gain, weights=weights) / gain, 1)
+    steady = stack.copy(deep=False, data=stack.values * factors.astype(stack.dtype)[:, None])
+    return steady.assign_coords(
+        gain=("pulse", gain * factors), noise_level=("pulse", pulse_noise(stack) * factors)
+    )
+
+
+def measured_share(stack: xr.DataArray) -> NDArray[np.float64]:
+    """At each longitude, the share of the unflagged pulses' samples that are data, and were not filled in."""
+    return stack["measured"].values if "measured" in stack.coords else np.ones(stack.sizes["longitude"])
+
+
 def held_down(stack: xr.DataArray) -> xr.DataArray:
     """The stack with each pulse's departure from the profile multiplied by its weight."""
     weights = pulse_weights(stack)

@@ -112,7 +112,7 @@ def test_a_saved_analysis_does_not_give_way_to_a_part_of_itself(source, read):
     sw.analyse(source).save("own.nc")
     os.symlink("own.nc", "link.nc")
     whole, before = read("own.nc"), Path("own.nc").read_bytes()
-    for part in (whole[:100], whole[:, 4:-4], whole.coarsen(longitude=2, boundary="trim").mean()):
+    for part in (whole[:100], whole[:, 4:-4]):
         for name in ("own.nc", "link.nc"):
             with pytest.raises(FileExistsError, match=r"overwrite a stack of .* pulse_range"):
                 sw.analyse(part).save(name)
@@ -124,6 +124,13 @@ def test_a_saved_analysis_does_not_give_way_to_a_part_of_itself(source, read):
 def test_a_saved_analysis_that_is_no_input_gives_way_to_a_smaller_one():
     sw.analyse("b.csv").save("own.nc")
     sw.analyse(sw.load("b.csv")[:100]).save("own.nc")
+    assert len(sw.open_analysis("own.nc").raw) == 100
+
+
+def test_a_saved_analysis_that_was_opened_gives_way_to_another_smaller_stack():
+    sw.analyse(VALUES).save("own.nc")
+    sw.open_analysis("own.nc")
+    sw.analyse(VALUES[:100] + 1).save("own.nc")
     assert len(sw.open_analysis("own.nc").raw) == 100
 
 

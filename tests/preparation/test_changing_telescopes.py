@@ -37,6 +37,19 @@ def test_gaps_and_gain_do_not_dilute_the_asymmetry(rng):
         assert power_asymmetry(result.stack)[0] == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.parametrize("fault", ["step of gain", "scattered NaNs"])
+def test_the_modulation_index_and_the_asymmetry_are_the_pulsars_own(fault, rng):
+    stack = observed(pattern(), rng, 0.2)
+    if fault == "step of gain":
+        stack = stack * np.where(PULSE < 200, 1, 4)
+    else:
+        stack = stack.where(rng.random(stack.shape) > 0.25)
+    result = sw.analyse(stack)
+    assert result.averaged_spectra["mean_modulation_index"] == pytest.approx(0.8 / 2**0.5, rel=0.03)
+    assert power_asymmetry(result.stack)[0] == pytest.approx(1, abs=0.06)
+    assert result.averaged_spectra["profile"].max() == pytest.approx(stack.mean("pulse").max(), rel=0.05)
+
+
 @pytest.mark.parametrize(("name", "noise"), [("mean_modulation_index", 1.5), ("least_modulation_index", 0.6)])
 def test_a_modulation_index_is_not_biased_by_choosing_lucky_longitudes(name, noise):
     days = (sw.analyse(observed(pattern(), np.random.default_rng(seed), noise)) for seed in range(30))
