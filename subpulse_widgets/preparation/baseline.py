@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 HIGHEST_DEGREE = 3  # a higher one would follow noise, and swing under the pulse
 _REFERENCE_DEGREES = 6  # the terms above it show how much noise alone, of whatever colour, puts in a term
@@ -12,7 +13,10 @@ _WORTH_FITTING = 5.0
 _LEAST_QUIET_SHARE = (
     1 / 3
 )  # with less, a polynomial is an extrapolation, and may be fitted to the pulsar's wings
-_PURE_RAMP = 100.0  # times the power of the bends; the wings of a pulsar are never so straight
+# Times the power of the higher terms. A pulsar's wings are never so straight, nor a faint bridge so smooth.
+_PURE_RAMP, _PURE_BEND = 100.0, 500.0
+_SHARED_TERM = 25.0  # five sigmas
+_FLUCTUATING_SIGMAS = 3.0
 _FEWEST_BINS = 24
 
 
@@ -25,8 +29,7 @@ def baseline_degree(noise_profiles: NDArray[np.float64], quiet: NDArray[np.bool_
     """The highest polynomial term that changes from pulse to pulse far more than noise explains."""
     if quiet.sum() < max(_FEWEST_BINS, _LEAST_QUIET_SHARE * quiet.size):
         return 0
-    terms = np.linalg.qr(baseline_shapes(quiet.size, HIGHEST_DEGREE + _REFERENCE_DEGREES)[:, quiet].T)[0]
-    power = np.mean((noise_profiles[:, quiet] @ terms) ** 2, axis=0)
+    power = np.mean((noise_profiles[:, quiet] @ _orthogonal_terms(quiet)) ** 2, axis=0)
     # If the next terms are strong too, the baseline is a wave, and a polynomial would swing under the pulse.
     above = power[HIGHEST_DEGREE + 1 :]
     # The wings of a pulsar with no noise are no baseline.
@@ -34,13 +37,36 @@ def baseline_degree(noise_profiles: NDArray[np.float64], quiet: NDArray[np.bool_
     return int(np.flatnonzero(power[: HIGHEST_DEGREE + 1] > _WORTH_FITTING * noise).max(initial=0))
 
 
-def is_ramp(profile: NDArray[np.float64], quiet: NDArray[np.bool_]) -> bool:
-    """Whether the quiet bins of a mean profile lie on one clear slope: a tilt that all pulses share."""
+def shared_degree(
+    profile: NDArray[np.float64], noise_profiles: NDArray[np.float64], quiet: NDArray[np.bool_]
+) -> int:
+    """The degree of a clear tilt or bend that all pulses share, from the quiet bins of their mean; or 0.
+
+    A bend that is highest beside the pulse, or that fluctuates where it is high, is the pulsar's own wings.
+    """
     if quiet.sum() < max(_FEWEST_BINS, quiet.size / 2):
-        return False
-    terms = np.linalg.qr(baseline_shapes(quiet.size, HIGHEST_DEGREE + _REFERENCE_DEGREES)[:, quiet].T)[0]
-    power = (profile[quiet] @ terms) ** 2
-    return bool(power[1] > _PURE_RAMP * power[2:].mean())
+        return 0
+    power = (profile[quiet] @ _orthogonal_terms(quiet)) ** 2
+    over_rest = power[: HIGHEST_DEGREE + 1] / (power[HIGHEST_DEGREE + 1 :].mean() + 1e-300)
+    ramp = int(power[1] > _PURE_RAMP * power[2:].mean())
+    if (
+        over_rest[1:].max() <= _PURE_BEND
+        or (degree := int(np.flatnonzero(over_rest > _SHARED_TERM).max())) == 1
+    ):
+        return ramp
+    bend = profile - without_baseline(profile, quiet, degree)
+    top = int(bend.argmax())
+    inside = 0 < top < quiet.size - 1 or not quiet[top]
+    beside = inside and maximum_filter1d(~quiet, 1 + quiet.size // 8)[top]
+    scatter, high = np.mean(noise_profiles[:, quiet] ** 2, axis=0), bend[quiet] > np.median(bend[quiet])
+    chance = np.sqrt(8 / noise_profiles[:, quiet].size)
+    fluctuates = scatter[high].mean() > (1 + _FLUCTUATING_SIGMAS * chance) * scatter[~high].mean()
+    return ramp if beside or fluctuates else degree
+
+
+def _orthogonal_terms(quiet: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """Polynomials of rising degree that are orthonormal over the quiet bins, as columns."""
+    return np.linalg.qr(baseline_shapes(quiet.size, HIGHEST_DEGREE + _REFERENCE_DEGREES)[:, quiet].T)[0]
 
 
 def baseline_solver(quiet: NDArray[np.bool_], degree: int) -> NDArray[np.float64]:

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..core.numerics import runs_of
-from .baseline import baseline_degree, is_ramp, without_baseline
+from .baseline import HIGHEST_DEGREE, baseline_degree, shared_degree, without_baseline
 from .levels import mean_squares
+from .noise import quietest_share
 
 _NOISE_PROFILES = 32  # they give the profile's noise to 12% in one bin, and better across the row
 _PULSE_SIGMAS = 5.0  # noise reaches this in under one profile in a thousand, at any place and width
@@ -42,7 +43,7 @@ class Profiles(NamedTuple):
 
     def degree(self, quiet: NDArray[np.bool_]) -> int:
         """The degree of the baseline that the quiet bins show."""
-        return baseline_degree(self.noise, quiet) or int(is_ramp(self.mean, quiet))
+        return max(baseline_degree(self.noise, quiet), shared_degree(self.mean, self.noise, quiet))
 
     def levelled(self, quiet: NDArray[np.bool_]) -> "Profiles":
         """Without that baseline."""
@@ -77,7 +78,7 @@ def weighted_profiles(values: NDArray[np.floating], usable: NDArray[np.bool_]) -
         sums = (np.vstack([weights, signed]).astype(values.dtype) @ values).astype(np.float64)
         return Profiles(weights, sums[0], sums[1:] - np.outer(signed.sum(axis=1), sums[0]))
 
-    quietest, median = np.quantile(power[usable & (power > 0)], [0.05, 0.5])
+    quietest, median = np.quantile(power[usable & (power > 0)], [quietest_share(int(usable.sum())), 0.5])
     usual = discounting(median)
     best = _clearer(usual, discounting(quietest)) if median > 2 * quietest else usual
     if power[usable].mean() > 2 * median and _significance(best) < _CLEAR_SIGMAS:
@@ -95,12 +96,14 @@ def find_emission(profiles: Profiles, bin_width: float, whole_turn: bool) -> Emi
         return ~maximum_filter1d(smooth > smooth.max() / 3, 1 + bins // 8)
 
     first = _clearer(profiles, profiles.levelled(everywhere))
-    if first is profiles and is_ramp(
-        first.mean, quiet := beside_peak(without_baseline(first.mean, everywhere, 1))
-    ):
-        first = profiles.levelled(quiet)
-        if not _trace(first, bin_width, whole_turn).main.any():  # then the slope is the pulsar's flank
-            return _trace(profiles, bin_width, whole_turn)
+    for degree in (1, HIGHEST_DEGREE) if first is profiles else ():
+        if shared_degree(
+            *profiles[1:], quiet := beside_peak(without_baseline(first.mean, everywhere, degree))
+        ):
+            first = profiles.levelled(quiet)
+            if not _trace(first, bin_width, whole_turn).main.any():  # then the slope is the pulsar's flank
+                return _trace(profiles, bin_width, whole_turn)
+            break
     for _ in range(3 * (first is not profiles)):
         first = profiles.levelled(beside_peak(first.mean))
     emission = _trace(first, bin_width, whole_turn)

@@ -18,7 +18,8 @@ from .levels import mean_squares, variance_from_differences
 _SAMPLES_AT_ONCE = 2**17
 _STREAK_BINS = 16  # streaks stand out in means over so many bins
 _FEWEST_STREAK_BLOCKS = 6
-_QUIETEST = 0.05  # this share of the pulses is enough to set the quiet level
+# So many pulses set the quiet level, within these shares of all. Fewer may be a fault of the recording.
+_ENOUGH_QUIET, _QUIET_SHARES = 12, (0.01, 0.05)
 _NEIGHBOURS = 15  # a level that lasts for over half of these is the receiver's, not one pulse's
 _SIGMAS = 4.5  # a variance within this of the usual one is the usual one, so clean data get equal weights
 _LEAST_FREEDOM = 5  # fewer samples say nothing of one pulse's noise
@@ -86,7 +87,7 @@ def measure_noise(
 
     loudness = excess(noise.own, noise.quiet, harmless)
     lasting = excess(noise.lasting, noise.quiet, harmless)
-    gain = _gain_squared(flux, lasting, noise.lasting / noise.quiet, loudness, usable)
+    gain = _gain_squared(flux, lasting, noise, loudness, usable)
     if streaks:
         loudness = np.maximum(loudness, excess(streaks.own, streaks.quiet, harmless / _STREAK_BINS))
     weight = np.minimum(1, gain / loudness)
@@ -98,6 +99,11 @@ def measure_noise(
         weight,
         _calm(on_power * weight / gain, flux, counted if counted.any() else usable),
     )
+
+
+def quietest_share(pulses: int) -> float:
+    """The quantile of so many pulses' noise that stands for a quiet one."""
+    return float(np.clip(_ENOUGH_QUIET / pulses, *_QUIET_SHARES))
 
 
 def _by_rows(
@@ -115,11 +121,15 @@ def _by_rows(
 
 
 class _Scatter(NamedTuple):
-    """The variance of a quiet pulse, each pulse's own, and the part of this that its neighbours share."""
+    """The variance of a quiet pulse, each pulse's own, and the part of this that its neighbours share.
+
+    The noise is `steady` where most of the neighbours have one variance.
+    """
 
     quiet: float
     own: NDArray[np.float64]
     lasting: NDArray[np.float64]
+    steady: NDArray[np.bool_]
 
 
 def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: float) -> _Scatter:
@@ -130,7 +140,7 @@ def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: 
     white = np.sqrt(2 / (9 * freedom))
     steps = np.abs(np.diff(np.log(roots)))
     spread = float(np.clip(np.quantile(steps, 0.25) / 0.45, white, 2 * white))
-    quiet = np.quantile(roots, _QUIETEST)
+    quiet = np.quantile(roots, quietest_share(roots.size))
     for _ in range(4):
         quiet = np.median(roots[roots <= quiet * (1 + 3 * spread)])
 
@@ -144,20 +154,22 @@ def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: 
     levels = np.full((2, usable.size), quiet)
     levels[:, usable] = own, np.minimum(own, around)
     levels **= 3
-    return _Scatter(float(levels.min()), *levels)
+    steady = usable.copy()
+    steady[usable] = median_filter((own == around).astype(np.uint8), _NEIGHBOURS, mode="reflect")
+    return _Scatter(float(levels.min()), levels[0], levels[1], steady)
 
 
 def _gain_squared(
     flux: NDArray[np.float64],
     lasting: NDArray[np.float64],
-    full: NDArray[np.float64],
+    noise: _Scatter,
     excess: NDArray[np.float64],
     usable: NDArray[np.bool_],
 ) -> NDArray[np.float64]:
     """A lasting rise of the noise is one of gain, unless the pulsar has clearly not risen with it.
 
-    `lasting` is the part of the rise that matters beside the pulsar. The `full` rise counts as far as the
-    pulsar shares it.
+    A ragged rise is interference, unless the pulsar clearly has. `lasting` is the part of the rise that
+    matters beside the pulsar. The full rise counts as far as the pulsar shares it.
     """
     rise = np.sqrt(lasting)
     group = np.rint(np.log(rise) / np.log(_LEVEL_STEP)).astype(int)
@@ -166,11 +178,13 @@ def _gain_squared(
     def means(values: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.bincount(group, weights * values) / (np.bincount(group, weights) + 1e-300)
 
-    quiet = flux[usable & (excess == 1)]
+    quiet, steady = flux[usable & (excess == 1)], means(noise.steady.astype(float)) > 0.5
     if quiet.size < 2 or quiet.mean() < _SURE_FLUX * quiet.std() / np.sqrt(quiet.size):
-        return lasting
-    follows = means(flux) > quiet.mean() * (1 + means(rise)) / 2
-    shared = np.minimum(full, (means(flux)[group] / quiet.mean()) ** 2)
+        return np.where((group == 0) | steady[group], lasting, 1.0)
+    pulls = weights * (flux - quiet.mean())
+    risen = np.bincount(group, pulls) > _SURE_FLUX * np.sqrt(np.bincount(group, pulls**2))
+    follows = (means(flux) > quiet.mean() * (1 + means(rise)) / 2) & (steady | risen)
+    shared = np.minimum(noise.lasting / noise.quiet, (means(flux)[group] / quiet.mean()) ** 2)
     return np.where(group == 0, lasting, np.where(follows[group], np.maximum(lasting, shared), 1.0))
 
 

@@ -47,7 +47,9 @@ def test_the_modulation_index_and_the_asymmetry_are_the_pulsars_own(fault, rng):
     result = sw.analyse(stack)
     assert result.averaged_spectra["mean_modulation_index"] == pytest.approx(0.8 / 2**0.5, rel=0.03)
     assert power_asymmetry(result.stack)[0] == pytest.approx(1, abs=0.06)
-    assert result.averaged_spectra["profile"].max() == pytest.approx(stack.mean("pulse").max(), rel=0.05)
+    assert result.averaged_spectra["profile"].max() == pytest.approx(
+        stack.mean("pulse").max().item(), rel=0.05
+    )
 
 
 @pytest.mark.parametrize(("name", "noise"), [("mean_modulation_index", 1.5), ("least_modulation_index", 0.6)])
@@ -63,3 +65,36 @@ def test_an_interpulse_in_rows_that_were_rotated_keeps_its_p2(rng):
     values = observed(pattern(window=bump(sigma=4)) + 0.6 * interpulse, rng, 0.3).values
     (found,) = (part for part in sw.analyse(values).components if part.label == "interpulse")
     assert found.p2 == pytest.approx(6 * 360 / 128, abs=3 * found.p2_err)
+
+
+ACROSS = np.linspace(-1, 1, 256)
+
+
+@pytest.mark.parametrize(
+    "bend", [ACROSS**2, 10 * (ACROSS - 0.4) ** 2, ACROSS**3, 0.2 * np.exp(-1.5 * ACROSS)]
+)
+def test_a_bend_that_all_pulses_share_is_removed(bend, rng):
+    result = sw.analyse(observed(pattern() + bend, rng, 0.5))
+    assert 35 < result.drift.window_from < 54 and 74 < result.drift.window_to < 93
+    assert np.abs(result.stack.mean("pulse")[result.stack.off_pulse]).max() < 0.1
+
+
+def test_a_broad_component_that_drifts_is_no_bend(rng):
+    result = sw.analyse(observed(bump(20, 3) + pattern(window=bump(85, 50)), rng, 0.5))
+    assert result.drift.p2 == pytest.approx(10, rel=0.02) and "baseline_2" not in result.stack.coords
+
+
+def test_three_quiet_pulses_in_a_hundred_show_the_drift(rng):
+    swamped = rng.random((1024, 1)) < 0.97
+    result = sw.analyse(
+        observed(pattern(pulses=1024) + 30 * swamped * rng.normal(size=(1024, 256)), rng, 0.5)
+    )
+    assert np.array_equal(result.stack.flagged, swamped[:, 0])
+    assert result.drift.p3 == pytest.approx(7.3, abs=0.1)
+
+
+def test_a_ragged_burst_over_a_faint_pulsar_is_no_change_of_gain():
+    for rng in map(np.random.default_rng, range(8)):
+        burst = np.where((PULSE > 200) & (PULSE < 230), rng.lognormal(3, 0.7, PULSE.shape), 1)
+        stack = sw.analyse(observed(pattern(), rng, 2 * burst)).stack
+        assert stack.gain.max() < 1.5 and stack.weight[201:230].mean() < 0.05
