@@ -74,6 +74,7 @@ class CellSearch:
         self.spans = [1] + [2**power for power in range(2, int(np.log2(plane.pulses / 4)) + 1)]
         self._column_trials = _column_trials(plane.nu_l.size)
         self._columns: dict[int, tuple[Floats, Floats]] = {}
+        self._sums: dict[tuple[int | range, ...], Floats] = {}
         edges = self.continuum.edges
         sides = [
             np.add.reduceat(side, edges[:-1], axis=1) / np.diff(edges) for side in self._sides(plane.power)
@@ -147,6 +148,7 @@ class CellSearch:
         The samples already `taken` by features do not count as continuum, and a further feature must also
         stand above the power on both sides of it, so that it is not another's skirt.
         """
+        self._sums.clear()  # they serve one search, and would otherwise grow with every click
         hopeful = np.sum(cells["promise"] > -np.log(threshold) - _PROMISE_SLACK)
         cells = cells[np.argsort(-cells["promise"])[: max(hopeful, 0 if taken else 2)]]
         # The strongest go first too, or a sideband could be found before its cause.
@@ -254,17 +256,20 @@ class CellSearch:
             cuts[0, 0] = cuts[1] = 0
         cuts = np.clip(cuts[..., None], edges[:-1], edges[1:])
 
-        def outside(values: Floats, side: int, rows: Indices | slice) -> Floats:
-            above = np.append(np.cumsum((values * free)[::-1])[::-1], 0)  # from the faint end, for precision
-            return -np.diff(above[edges]) - (above[cuts[side, 0, rows]] - above[cuts[side, 1, rows]])
+        def outside(above: Floats, side: int, rows: Indices | slice) -> Floats:
+            groups = above[edges[:-1]] - above[edges[1:]]
+            return groups - (above[cuts[side, 0, rows]] - above[cuts[side, 1, rows]])
 
-        kept = outside(free, 0, slice(None)) + outside(free, 1, slice(None))
+        above = _sums_above(free)
+        kept = outside(above, 0, slice(None)) + outside(above, 1, slice(None))
         sums, bins = np.empty((2, *kept.shape))
         power, count = np.empty((2, cells.size))
         for column, sign in {(cell["column"], cell["sign"]) for cell in cells}:
             rows = np.flatnonzero((cells["column"] == column) & (cells["sign"] == sign))
             clipped, independent = self._column(column)
-            own, other = clipped[::sign]
+            if (key := (column, *taken)) not in self._sums:
+                self._sums[key] = _sums_above(clipped * free)
+            own, other = self._sums[key][::sign]
             sums[rows] = outside(own, 0, rows) + outside(other, 1, rows)
             # The two signs are one at nu_l = 0, and much alike beside it.
             bins[rows] = kept[rows] * min(1, 0.5 + column / 4) * independent[-1]
@@ -321,6 +326,13 @@ class CellSearch:
         share = _LINES_SHARE if span == 1 else (1 - _LINES_SHARE) / (len(self.spans) - 1)
         places = max(1, (self.plane.pulses + 2 - span - self._lowest(span)) // max(1, span // 4))
         return (_INDEPENDENT_SHARE if span == 1 else 1) * 2 * places * column_trials / share
+
+
+def _sums_above(values: Floats) -> Floats:
+    """The sum from each sample upwards, and a last zero. It starts at the faint end, for precision."""
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values[..., ::-1], axis=-1, out=sums[..., -2::-1])
+    return sums
 
 
 def _line_height(power: NDArray[np.float32], sample: int) -> float:

@@ -47,7 +47,8 @@ class SearchPlane:
         self.taper = np.ones(bins) if self.unresolved else _taper(stack, window)
         self.longitude = np.radians(bin_width_of(stack)) * (np.arange(bins) - (bins - 1) / 2)
         self.nu_l = search_columns(stack, window) if nu_l is None else nu_l
-        templates = np.exp(-1j * np.outer(self.nu_l, self.longitude)) * (self.taper / unit)
+        angle = np.outer(self.nu_l, self.longitude).astype(stack.dtype)
+        templates = (np.cos(angle) - 1j * np.sin(angle)) * (self.taper / unit).astype(stack.dtype)
         self.series = project(stack.values[:, window], templates)
         self.power = np.empty((self.nu_l.size, self.samples), dtype=np.float32)
         self.factors = search_weights(stack).astype(np.float32)

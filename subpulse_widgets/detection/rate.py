@@ -123,13 +123,14 @@ def _block_peaks(
             continue
         size: int = fft.next_fast_len(32 * block.size if block.size < 2048 else 8 * block.size)
         shifted = block * np.exp(-2j * np.pi * centre * np.arange(block.size))
-        power = np.abs(fft.fft(shifted, size)) ** 2 / (noise * used.sum())
         span = max(reach, 0.7 / block.size)
         half = round(size * span)
-        index = int(np.take(power, np.arange(-half, half + 1), mode="wrap").argmax()) - half
+        near = np.take(fft.fft(shifted, size), np.arange(-half - 1, half + 2), mode="wrap")
+        power = np.abs(near) ** 2 / (noise * used.sum())
+        index = 1 + int(power[1:-1].argmax())
         offset, curvature = parabola_peak(power, index)
-        if blocks == 1 or (power[index] > 7 and abs(index) < half):
-            peaks.append(centre + (index + offset) / size)
+        if blocks == 1 or (power[index] > 7 and 1 < index <= 2 * half):
+            peaks.append(centre + (index - half - 1 + offset) / size)
             errors.append(min(1 / (size * sqrt(max(curvature, 1e-30))), span))
     return np.array(peaks), np.array(errors)
 

@@ -14,6 +14,8 @@ from ..preparation.window import on_pulse_slice
 from .spectra import frequency_axis, nu_t_axis
 
 _COLUMNS_AT_ONCE = 32
+_SAMPLED_PULSES = 256  # enough for the size of the data
+_LEAST_UNIT = 1e-3  # of the profile, in case those pulses happen to be all alike
 _ROWS_AT_ONCE = 4096
 _ENVELOPE_AXES = {
     "profile": "longitude",
@@ -27,7 +29,7 @@ _ENVELOPE_AXES = {
 class Fluctuations:
     """The spectrum of each on-pulse longitude, less its mean and weighted, in the FFT's order of nu_t.
 
-    Rows, `row_power` and `noise` (one row's variance) are in multiples of `unit`, the data's range,
+    Rows, `row_power` and `noise` (one row's variance) are in multiples of `unit`, about the data's range,
     for which single precision is ample. `common_noise` is the share of `noise` that removing
     baselines has added to all longitudes alike.
     """
@@ -40,7 +42,8 @@ class Fluctuations:
         self.good = ~flagged_pulses(prepared)
         self.weights = pulse_weights(prepared)
         self.profile = profile = mean_profile(self.stack)
-        self.unit = float(np.max([values.max(axis=0) - profile, profile - values.min(axis=0)])) or 1.0
+        some = values[np.flatnonzero(self.good)[:: 1 + self.good.sum() // _SAMPLED_PULSES]]
+        self.unit = float(max(np.abs(some - profile).max(), _LEAST_UNIT * np.abs(profile).max())) or 1.0
         self._half = np.empty((self.pulses // 2 + 1, self.bins), dtype=np.complex64)
         for start in range(0, self.bins, _COLUMNS_AT_ONCE):
             part = slice(start, start + _COLUMNS_AT_ONCE)

@@ -60,7 +60,9 @@ def measure_noise(
     on_power = _by_rows(mean_squares, values, profile, on)
     streaks = None
     if quiet is None:
-        variance, freedom = variance_from_differences(values, profile), values.shape[1] / 2
+        pieces = np.array_split(values, 1 + values.size // (4 * _SAMPLES_AT_ONCE))
+        variance = np.concatenate([variance_from_differences(rows, profile) for rows in pieces])
+        freedom = values.shape[1] / 2
     else:
         bins = int(quiet.sum())
         freedom, blocks = max(1, bins - fitted_terms), bins // _STREAK_BINS
