@@ -14,7 +14,7 @@ from .core.arguments import plain_arguments
 from .core.inputs import PathName
 from .core.stack import as_stack
 from .output import report
-from .pipeline.settings import Settings, known_settings, with_pulse_numbers
+from .pipeline.settings import Settings, known_settings, without_masks
 from .pipeline.stages import Stages
 from .preparation.selection import is_mask
 
@@ -123,7 +123,7 @@ def loaded(source: Source, **options: Any) -> Analysis:
     # A wrong setting fails before a long read, but a mask needs the stack.
     Settings(**{name: value for name, value in chosen.items() if not is_mask(value)})
     raw = _as_raw(source, options)
-    return Analysis(raw, Settings(**with_pulse_numbers(chosen, raw)))
+    return Analysis(raw, Settings(**without_masks(chosen, raw)))
 
 
 def _as_raw(source: Any, options: dict[str, Any]) -> xr.DataArray:

@@ -121,7 +121,8 @@ def extract(
     )
     strongest = int(filtered_power[passed].argmax())
     band = width if filter == "band" else None
-    filled = _filled_share(spectra, band)
+    spread = _filtered_weights(spectra.weights, band)
+    filled = spectra.filled_share(spread**2)
     factors = factorise(
         rows, gain[passed], strongest, spectra.noise, spectra.common_noise, along_longitude, filled
     )
@@ -134,7 +135,7 @@ def extract(
     size = np.sqrt(shares.signal * (1 + shares.left) / power) if power else 0.0
     time = 2 * size * fft.ifft(spectrum) * along_time.conj()
     time_err = np.sqrt(2 * shares.signal * shares.left / pulses * _noise_shares(spectra))
-    time, time_err = _unweighted(time, time_err, spectra.weights, band)
+    time, time_err = _unweighted(time, time_err, spectra.weights, spread, band)
     firm = spectra.weights >= min(_LEAST_WEIGHT, spectra.weights.max())
     amplitude = mean_amplitude(time[firm], time_err[firm]) or 1.0
     if filter == "band":
@@ -186,19 +187,22 @@ def _noise_shares(spectra: Fluctuations) -> NDArray[np.float64]:
     return spectra.pulse_variance / spectra.noise if spectra.noise else spectra.good / spectra.good.sum()
 
 
-def _filled_share(spectra: Fluctuations, band: float | None) -> float:
-    """The share of the time that holds the filtered signal and its noise, as when few pulses are chosen."""
-    weights = spectra.weights
-    if band is not None and np.any(weights != 1):
-        gain = transmission(fft.rfftfreq(weights.size), 0, "band", band)
-        weights = fft.irfft(fft.rfft(weights) * gain, weights.size)
-    return spectra.filled_share(weights**2)
+def _filtered_weights(weights: NDArray[np.float64], band: float | None) -> NDArray[np.float64]:
+    """The weights as they scale an envelope: a `band` of some width spreads their dips."""
+    if band is None or np.all(weights == 1):
+        return weights
+    gain = transmission(fft.rfftfreq(weights.size), 0, "band", band)
+    return fft.irfft(fft.rfft(weights) * gain, weights.size)
 
 
 def _unweighted(
-    time: NDArray[np.complex128], error: NDArray[np.float64], weights: NDArray[np.float64], band: float | None
+    time: NDArray[np.complex128],
+    error: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    spread: NDArray[np.float64],
+    band: float | None,
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """Undo the dips that weights and flags leave in an envelope; a `band` of some width spreads them."""
+    """Undo the dips that weights and flags leave in an envelope, which the `band` has `spread`."""
     if np.all(weights == 1) and np.ptp(error) == 0:
         return time, error
     variance, typical = error**2, np.median(error[weights > 0] ** 2)
@@ -206,7 +210,7 @@ def _unweighted(
         weights, variance = np.where(weights > 0, weights, 1), np.where(weights > 0, variance, typical)
     else:
         kernel = fft.irfft(transmission(fft.rfftfreq(time.size), 0, "band", band), time.size)
-        weights = fft.irfft(fft.rfft(weights) * fft.rfft(kernel), time.size)
+        weights = spread
         variance = fft.irfft(fft.rfft(variance) * fft.rfft(kernel**2 / (kernel @ kernel)), time.size)
     # Where little is known the envelope fades rather than blows up, and its error grows to cover that.
     trusted = np.maximum(weights, _LEAST_WEIGHT)

@@ -169,7 +169,7 @@ def known_settings(settings: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def with_pulse_numbers(settings: dict[str, Any], raw: xr.DataArray) -> dict[str, Any]:
+def without_masks(settings: dict[str, Any], raw: xr.DataArray) -> dict[str, Any]:
     """The settings with each mask turned into pulse numbers or longitudes."""
     pulses, settings = raw["pulse"].values, dict(settings)
     for name in {"flag", "unflag"} & settings.keys():

@@ -31,7 +31,7 @@ from ..tracking.finding import Found, corrected, find_modes
 from ..tracking.habits import ModeStatistics, mode_statistics
 from ..tracking.modes import Modes, describe_modes
 from ..tracking.subpulses import pick_subpulses
-from .settings import Settings, known_settings, with_pulse_numbers
+from .settings import Settings, known_settings, without_masks
 
 if TYPE_CHECKING:
     from ..carousel.circulation import Circulation
@@ -80,7 +80,7 @@ class Stages:
 
     def replace(self, **settings: Any) -> Self:
         """An analysis with some settings changed. It shares every result that they do not affect."""
-        new = replace(self.settings, **known_settings(with_pulse_numbers(settings, self.raw)))
+        new = replace(self.settings, **known_settings(without_masks(settings, self.raw)))
         changed = {name for name in settings if getattr(new, name) != getattr(self.settings, name)}
         if new.mode and not changed.isdisjoint(_LABELLING):
             changed.add("mode")  # the chosen mode now has other pulses

@@ -55,8 +55,8 @@ def window_mask(stack: xr.DataArray, on_pulse: tuple[float, float]) -> NDArray[n
 
 def window_of_mask(stack: xr.DataArray, mask: ArrayLike) -> tuple[float, float]:
     """The longitudes at which a mask's one run of bins starts and ends. A labelled mask brings its own."""
-    labelled = isinstance(mask, xr.DataArray) and "longitude" in mask.coords
-    longitude = (mask if isinstance(mask, xr.DataArray) and labelled else stack)["longitude"].values
+    scale = mask if isinstance(mask, xr.DataArray) and "longitude" in mask.coords else stack
+    longitude = scale["longitude"].values
     inside = np.asarray(mask, dtype=bool)
     if inside.shape != longitude.shape:
         raise ValueError(

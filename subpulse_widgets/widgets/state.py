@@ -11,7 +11,7 @@ from traitlets import Bunch, TraitType
 from ..analysis import Analysis
 from ..batch.combining import Combined
 from ..core.stack import as_stack
-from ..pipeline.settings import Settings, with_pulse_numbers
+from ..pipeline.settings import Settings, without_masks
 from .scheduler import Scheduler
 from .setting_traits import SETTINGS, SettingTraits
 
@@ -143,7 +143,7 @@ class State(SettingTraits):
             if changes.get("mode", self._settings.mode) != self._settings.mode:
                 changes = {"p2": None, "p3": None} | changes  # the old peak is seldom the new mode's
             if self._raw is not None:
-                changes = with_pulse_numbers(changes, self._raw)
+                changes = without_masks(changes, self._raw)
             settings = dataclasses.replace(self._settings, **changes)
             if settings != self._settings:
                 analysis = self._with(settings)
