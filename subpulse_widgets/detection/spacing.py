@@ -102,7 +102,10 @@ def _peak(
     gradients = (weights[:, None] * spectra * slope).astype(noise.dtype)
     pulls = np.sum(np.abs(gradients @ noise.conj().T).astype(np.float64) ** 2, axis=0)
     variance = 2 * np.minimum(pulls, 8 * np.median(pulls)).mean() / filled
-    variance *= 1 + weights.sum() ** 2 / (weights @ weights) / len(beside)
+    # The floor that was subtracted has noise too, which matters only as far as the rows are themselves noise.
+    noise_alone = weights @ weights * np.mean(np.sum(np.abs(noise * slope) ** 2, axis=1, dtype=np.float64))
+    noise_share = min(1.0, noise_alone / (np.sum(np.abs(gradients) ** 2, dtype=np.float64) or 1.0))
+    variance *= 1 + noise_share * weights.sum() ** 2 / (weights @ weights) / len(beside)
     resolution = step * size / longitude.size
     error = np.sqrt(variance) * step / curvature if curvature > 0 else resolution
     if fringed:  # whether the parts share one phase is unknown, and P2 depends on it
