@@ -11,10 +11,12 @@ from math import sqrt
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 from scipy.special import chdtrc
 
 from ..core.numerics import parabola_peak, wrap_frequency
 from ..fourier.filters import clearance, transmission
+from ..preparation.selection import MIN_PULSES
 from .band import BROAD_BINS, Band
 from .plane import SearchPlane, white_level
 
@@ -22,6 +24,11 @@ _SMOOTHING = 0.7  # of the full width at half maximum; with less, the peak follo
 # In widths, over the root of the bins within one. A phase that walks shows its mean rate to 0.4 at best.
 _LEAST_ERROR = 0.45
 _LINE_BINS = 1.5  # noise makes a steady line seem up to this wide
+_MOSTLY_OWN = 0.7  # of a feature's width; if the wander makes less, gaps or nulls make much of it
+_NULL_SHARE, _NULL_SIGMAS = (
+    0.35,
+    8.0,
+)  # of the usual brightness, smoothed until that stands so far above noise
 _SHOWN_SIGMAS = 3.0
 _MOST_COLUMNS = 16
 _MOST_BLOCKS = 16
@@ -41,24 +48,28 @@ def measure_rate(
         return nu_t, max(error, least)
     centre, reach = band.centre / plane.samples, band.reach / plane.samples
     room = _room(plane, band)
-    series = plane.series[band.column].astype(np.complex128)
+    # Nulls would add only noise, whose ripples on the peak could pass for precision.
+    good = _shining(plane, band) if wander < _MOSTLY_OWN * band.fwhm else plane.good
+    held = slice(good.argmax(), good.size - good[::-1].argmax())
+    series, good = (plane.series[band.column] * good)[held].astype(np.complex128), good[held]
     noise = band.floor / plane.good.sum()  # in one pulse
-    blocks = int(min(_MOST_BLOCKS, band.excess / band.floor / _BLOCK_POWER, plane.pulses * room / 2))
+    strength = band.excess / band.floor * plane.good.sum() / good.sum()
+    blocks = int(min(_MOST_BLOCKS, strength / _BLOCK_POWER, series.size * room / 2))
     if blocks >= 4:
-        noise = min(noise, _noise_between_lines(series, plane.good, centre))
+        noise = min(noise, _noise_between_lines(series, good, centre))
     if blocks >= 2:
         # Short blocks cannot resolve the feature from its mirror image and harmonics, so these go first.
         gain = transmission(fft.fftfreq(plane.samples), centre, "band", room)
-        series = fft.ifft(gain * fft.fft(series, plane.samples))[: plane.pulses]
+        series = fft.ifft(gain * fft.fft(series, plane.samples))[: series.size]
 
-    (nu_t,), (error,) = _block_peaks(series, plane.good, 1, centre, reach, noise)
-    bright = band.excess > _STEADY_POWER * noise * plane.good.sum()
-    if blocks >= 2 and not (bright and _is_steady(series, plane.good, nu_t, noise)):
-        peaks, errors = _block_peaks(series, plane.good, blocks, nu_t, reach, noise)
+    (nu_t,), (error,) = _block_peaks(series, good, 1, centre, reach, noise)
+    bright = band.excess > _STEADY_POWER * noise * good.sum()
+    if blocks >= 2 and not (bright and _is_steady(series, good, nu_t, noise)):
+        peaks, errors = _block_peaks(series, good, blocks, nu_t, reach, noise)
         if peaks.size >= 2:
             mean, scatter = _combine(peaks, errors)
             # Two blocks that show different peaks cannot say which is the stray one.
-            split = peaks.size == 2 and np.ptp(peaks) > 2 / plane.pulses
+            split = peaks.size == 2 and np.ptp(peaks) > 2 / series.size
             error = scatter if peaks.size >= _ENOUGH_BLOCKS else max(scatter, least)
             return (float(nu_t) if split else mean), error
     return float(nu_t), float(max(error, least))
@@ -88,6 +99,16 @@ def _wander(plane: SearchPlane, band: Band) -> float:
     return max(0.886 / plane.pulses, band.fwhm * plain / own) if np.isfinite(plain) else band.fwhm
 
 
+def _shining(plane: SearchPlane, band: Band) -> NDArray[np.bool_]:
+    """The pulses that count, less the stretches in which the pulsar is clearly off."""
+    brightness, noise = plane.brightness, np.std(np.diff(plane.brightness[plane.good])) / np.sqrt(2)
+    usual = brightness @ uniform_filter1d(brightness, 1 + plane.pulses // band.reach) / brightness.sum()
+    length = 1 + int((_NULL_SIGMAS * noise / usual) ** 2)
+    level, weights = (uniform_filter1d(part.astype(float), length) for part in (brightness, plane.weights))
+    shining = plane.good & (level > _NULL_SHARE * usual * weights)
+    return shining if shining.sum() >= MIN_PULSES else plane.good
+
+
 def _room(plane: SearchPlane, band: Band) -> float:
     """The distance to zero frequency, the mirror image or another strong line, whichever is nearest."""
     room = clearance(band.centre / plane.samples)
@@ -104,8 +125,10 @@ def _noise_between_lines(series: NDArray[np.complex128], good: NDArray[np.bool_]
     taper = np.hanning(length + 2)[1:-1]
     pieces = series[: series.size // length * length].reshape(-1, length)
     distance = np.abs(wrap_frequency(fft.fftfreq(length) - centre))
-    power = np.abs(fft.fft(pieces * taper)[:, (distance > 3 / length) & (distance < 0.25 + 3 / length)]) ** 2
-    return float(white_level(power.ravel()) / (taper @ taper) / good.mean())
+    filled = good[: pieces.size].reshape(-1, length) @ taper**2
+    used = filled >= filled.max() / 2
+    spectra = fft.fft(pieces[used] * taper)[:, (distance > 3 / length) & (distance < 0.25 + 3 / length)]
+    return float(white_level((np.abs(spectra) ** 2 / filled[used, None]).ravel())) if filled.any() else np.inf
 
 
 def _block_peaks(
@@ -131,7 +154,11 @@ def _block_peaks(
         offset, curvature = parabola_peak(power, index)
         if blocks == 1 or (power[index] > 7 and 1 < index <= 2 * half):
             peaks.append(centre + (index - half - 1 + offset) / size)
-            errors.append(min(1 / (size * sqrt(max(curvature, 1e-30))), span))
+            error = 1 / sqrt(max(curvature, 1e-30))
+            if blocks == 1:  # gaps split the peak into fringes, and noise may favour the wrong one
+                odds = np.exp(np.maximum(power - power.max(), -50))
+                error = max(error, sqrt(odds @ (np.arange(odds.size) - index) ** 2 / odds.sum()) - 1)
+            errors.append(min(error / size, span))
     return np.array(peaks), np.array(errors)
 
 

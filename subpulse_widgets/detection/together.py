@@ -23,6 +23,7 @@ from .features import DIRECTION_TRIALS, LEANING_SIGMAS, OPPOSITE_SIGMAS
 from .labels import labelled
 from .off_pulse import Look, is_interference
 from .plane import SearchPlane, white_level
+from .spacing import RIVAL_SHARE
 
 _FEWEST_COLUMNS, _MOST_COLUMNS = 4, 64
 _MOST_PEAKS = 10
@@ -33,6 +34,8 @@ _MODE_Q = 2.0  # a broader feature may be a blend of modes and harmonics
 _SKIRT = 0.2  # of its smoothed height, where a feature ends
 _FEWEST_TO_COMPARE = 4  # observations, for their scatter to be the error
 _ONE_DAY_SHARE = 0.6
+_RIVAL_SIGMAS = 3.5  # noise reaches this in one of the columns less than once in a hundred
+_ENDS_SHARE = 0.35  # of the whole window's sigmas; the two ends of a true drift together keep half or more
 
 
 def worth_of(stack: xr.DataArray) -> float:
@@ -99,14 +102,23 @@ class PooledPlane:
             )
         return looks
 
-    def sense(self, centre: int, span: int) -> tuple[int, float]:
-        """The column in which a band's two signs differ most, and how surely it drifts earlier, in sigmas."""
+    def imbalance(self, centre: int, span: int) -> Floats:
+        """In each column, a band's power that drifts earlier less that which drifts later, over its scatter."""
         samples = np.arange(centre - span // 2, centre - span // 2 + span)
         earlier, later = (self.power[:, side].sum(axis=1) for side in (samples, -samples))
-        if not (column := int(np.argmax((earlier - later) ** 2 / (earlier + later)))):
-            return 0, 0.0
+        return (earlier - later) / np.sqrt(earlier + later)
+
+    def sigmas(self, column: int, centre: int, span: int) -> float:
+        """How surely a band drifts earlier in one column, or later if negative."""
+        if not column:
+            return 0.0
         sigmas = [direction_sigmas(look.plane, look.band) for look in self.looks_at(column, centre, span)]
-        return column, float(self.weights @ sigmas / np.linalg.norm(self.weights))
+        return float(self.weights @ sigmas / np.linalg.norm(self.weights))
+
+    def sense(self, centre: int, span: int) -> tuple[int, float]:
+        """The column in which a band's two signs differ most, and its `sigmas`."""
+        column = int(np.abs(self.imbalance(centre, span)).argmax())
+        return column, self.sigmas(column, centre, span)
 
     def _on_grid(self, plane: SearchPlane, level: Floats) -> NDArray[np.float32]:
         power = plane.power / level[:, None]
@@ -213,7 +225,7 @@ class PooledSearch:
         plane = self.plane
         if plane.nu_l.size < _FEWEST_COLUMNS:
             return drift
-        outer = [part.sense(round(centre * part.pulses / plane.pulses), span)[1] for part in self._ends]
+        outer = [part.sense(centre, span)[1] for part in self._ends]
         # Once one sense is beyond doubt, the other is a single trial.
         stronger, weaker = sorted(np.abs(outer), reverse=True)
         opposed = outer[0] * outer[1] < 0
@@ -224,8 +236,7 @@ class PooledSearch:
         column, sigmas = plane.sense(centre, span)
         chance = min(1.0, DIRECTION_TRIALS * 2 * float(ndtr(-abs(sigmas))))
         drift, sign = replace(drift, direction_false_alarm=chance), 1 if sigmas > 0 else -1
-        # With under two sub-pulses across the window, one part may only lag the other.
-        lag = plane.nu_l[column] * plane.width < 2 * 360 and min(sign * sigma for sigma in outer) < 1
+        lag = self._is_lag(centre, span, column, sigmas)
         if (
             (lag or chance >= self.threshold)
             and opposed
@@ -261,6 +272,25 @@ class PooledSearch:
             nu_t=sign * drift.nu_t,
             nu_l=nu_l,
         )
+
+    def _is_lag(self, centre: int, span: int, column: int, sigmas: float) -> bool:
+        """Whether the whole window's direction may be only the lag of one component behind another.
+
+        A lag makes fringes along nu_l that drift each way in turn, and shows no direction within either end.
+        """
+        plane, sign = self.plane, np.sign(sigmas)
+        imbalance = sign * plane.imbalance(centre, span)
+        rival = int(imbalance.argmin())
+        fringed = -imbalance[rival] > RIVAL_SHARE * imbalance[column]
+        if fringed and -sign * plane.sigmas(rival, centre, span) > _RIVAL_SIGMAS:
+            return True
+        if not fringed and plane.nu_l[column] * plane.width >= 2 * 360:
+            return False
+        within = [
+            end.sigmas(min(max(2, round(column * end.width / plane.width)), end.nu_l.size - 1), centre, span)
+            for end in self._ends
+        ]
+        return bool(sign * sum(within) / np.sqrt(2) < min(_ENDS_SHARE * abs(sigmas), _RIVAL_SIGMAS))
 
     def _peak(self, curves: Floats, start: int) -> tuple[float, float]:
         """The peak of the observations' mean curve, and its error from leaving out each in turn."""

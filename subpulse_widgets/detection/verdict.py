@@ -125,7 +125,14 @@ def _reconciled(whole: Drift, components: list[Drift], threshold: float, pulses:
         seen = any(part.direction == whole.direction for part in found)
         if not any(_disagrees(part, whole) for part in found) and (seen or not spans):
             return _with_spacing_of(whole, [part for part in found if part.kind == "drift"])
-    drifting = [part for part in found if part.kind == "drift" and part.direction_false_alarm < threshold]
+    # A marginal drift in one component does not displace a surer feature of the whole window.
+    drifting = [
+        part
+        for part in found
+        if part.kind == "drift"
+        and part.direction_false_alarm < threshold
+        and (part in alike or part.false_alarm < max(whole.false_alarm, threshold**2))
+    ]
     if drifting:
         drifting = [part for part in drifting if part in alike] or drifting
         best = min(

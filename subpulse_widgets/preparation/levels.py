@@ -5,11 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .baseline import HIGHEST_DEGREE, baseline_shapes
+
 _SAMPLED_PULSES = 256  # enough to judge a longitude, or the noise to a per cent
 # Beside a gate even the quietest longitude has noise. In a model with none it is below this share of the
 # loudest.
 _NOISELESS = 1e-6
 _ENOUGH_BINS = 256  # they give one pulse's noise to 6%
+_FEWEST_BINS_TO_FOLLOW = 24  # with fewer, a row's own fit is mostly noise
+_REFILLS = 5  # each leaves only the absent share of the last one's miss
 _SAFE_SIZE = 1e6  # squares and their sums stay within single precision's range
 
 
@@ -49,6 +53,7 @@ def centre_rows(source: NDArray[np.floating]) -> Centred:
         means = values.sum(axis=1, dtype=np.float64) / np.maximum(1, source.shape[1] - counts)
         values -= means.astype(values.dtype)[:, None]
         fill_with_profile(values, bad)
+        _follow_rows(values, bad)
     unit = float(np.abs(values[:: 1 + len(values) // _SAMPLED_PULSES]).max() or np.abs(values).max())
     if unit == 0 or 1 / _SAFE_SIZE < unit < _SAFE_SIZE:
         return Centred(values, 1.0, means, counts)
@@ -57,16 +62,36 @@ def centre_rows(source: NDArray[np.floating]) -> Centred:
 
 
 def fill_with_profile(
-    values: NDArray[np.floating], absent: NDArray[np.bool_], weights: NDArray[np.float64] | None = None
+    values: NDArray[np.floating],
+    absent: NDArray[np.bool_],
+    weights: NDArray[np.float64] | None = None,
+    gains: NDArray[np.float64] | None = None,
 ) -> None:
-    """Put the weighted mean of its longitude in place of each absent sample, so that it adds no power."""
-    weights = np.ones(len(values)) if weights is None else weights
+    """Put the weighted mean of its longitude, at its row's gain, in place of each absent sample."""
+    weights, gains = (np.ones(len(values)) if given is None else given for given in (weights, gains))
+    gains = np.where(weights > 0, gains / np.average(gains, weights=weights), 1)
     rows = np.flatnonzero(absent.any(axis=1))
     holes = absent[rows]
     values[rows] = np.where(holes, 0, values[rows])
-    present = weights.sum() - np.einsum("i,ij->j", weights[rows], holes)
+    present = weights.sum() - np.einsum("i,ij->j", (weights * gains)[rows], holes)
     profile = np.einsum("i,ij->j", weights, values) / np.maximum(present, 1e-9)
-    values[rows] = np.where(holes, profile.astype(values.dtype), values[rows])
+    values[rows] = np.where(
+        holes, np.outer(*(x.astype(values.dtype) for x in (gains[rows], profile))), values[rows]
+    )
+
+
+def _follow_rows(values: NDArray[np.floating], absent: NDArray[np.bool_]) -> None:
+    """Refill absent samples from their own row's baseline and brightness, or they would look like noise."""
+    counts = np.count_nonzero(absent, axis=1)
+    rows = np.flatnonzero((counts > 0) & (counts <= absent.shape[1] / 2))
+    if not rows.size or absent.shape[1] < _FEWEST_BINS_TO_FOLLOW:
+        return
+    shapes = np.vstack([baseline_shapes(absent.shape[1], HIGHEST_DEGREE), values.mean(axis=0, dtype=float)])
+    basis = np.linalg.qr(shapes.T)[0].astype(values.dtype)
+    some, holes = values[rows], absent[rows]
+    for _ in range(_REFILLS):
+        np.copyto(some, some @ basis @ basis.T, where=holes)
+    values[rows] = some
 
 
 def variance_from_differences(

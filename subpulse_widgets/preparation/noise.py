@@ -89,7 +89,10 @@ def measure_noise(
 
     loudness = excess(noise.own, noise.quiet, harmless)
     lasting = excess(noise.lasting, noise.quiet, harmless)
-    gain = _gain_squared(flux, lasting, noise, loudness, usable)
+    # Where the quiet bins hold only the pulsar's own wings, they say nothing of the receiver.
+    received = noise.quiet > _OWN_WINGS / _HARMLESS * harmless
+    full = noise.lasting / noise.quiet if received else lasting
+    gain = _gain_squared(flux, lasting, full, noise, usable * lasting / loudness)
     if streaks:
         loudness = np.maximum(loudness, excess(streaks.own, streaks.quiet, harmless / _STREAK_BINS))
     weight = np.minimum(1, gain / loudness)
@@ -164,29 +167,28 @@ def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: 
 def _gain_squared(
     flux: NDArray[np.float64],
     lasting: NDArray[np.float64],
+    full: NDArray[np.float64],
     noise: _Scatter,
-    excess: NDArray[np.float64],
-    usable: NDArray[np.bool_],
+    weights: NDArray[np.float64],
 ) -> NDArray[np.float64]:
     """A lasting rise of the noise is one of gain, unless the pulsar has clearly not risen with it.
 
     A ragged rise is interference, unless the pulsar clearly has. `lasting` is the part of the rise that
-    matters beside the pulsar. The full rise counts as far as the pulsar shares it.
+    matters beside the pulsar. The `full` rise counts as far as the pulsar shares it.
     """
-    rise = np.sqrt(lasting)
+    rise = np.sqrt(full)
     group = np.rint(np.log(rise) / np.log(_LEVEL_STEP)).astype(int)
-    weights = usable * lasting / excess
 
     def means(values: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.bincount(group, weights * values) / (np.bincount(group, weights) + 1e-300)
 
-    quiet, steady = flux[usable & (excess == 1)], means(noise.steady.astype(float)) > 0.5
+    quiet, steady = flux[(weights > 0) & (noise.own == noise.quiet)], means(noise.steady.astype(float)) > 0.5
     if quiet.size < 2 or quiet.mean() < _SURE_FLUX * quiet.std() / np.sqrt(quiet.size):
         return np.where((group == 0) | steady[group], lasting, 1.0)
     pulls = weights * (flux - quiet.mean())
     risen = np.bincount(group, pulls) > _SURE_FLUX * np.sqrt(np.bincount(group, pulls**2))
     follows = (means(flux) > quiet.mean() * (1 + means(rise)) / 2) & (steady | risen)
-    shared = np.minimum(noise.lasting / noise.quiet, (means(flux)[group] / quiet.mean()) ** 2)
+    shared = full * np.minimum(1, means(flux) / (quiet.mean() * means(rise) + 1e-300))[group] ** 2
     return np.where(group == 0, lasting, np.where(follows[group], np.maximum(lasting, shared), 1.0))
 
 

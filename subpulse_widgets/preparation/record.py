@@ -11,7 +11,7 @@ from ..core.stack import DIMS, as_stack, bin_width_of, flagged_pulses, is_whole_
 from .baseline import HIGHEST_DEGREE, baseline_shapes
 from .creep import shifted
 from .levels import fill_with_profile
-from .weights import pulse_weights
+from .weights import pulse_gains, pulse_weights
 from .wrapping import rolled, rows_drawn_on
 
 # The baseline's tilt and bends, as coefficients of Legendre polynomials across the row.
@@ -76,7 +76,7 @@ def apply_preparation(
         if not finite and (holes := np.count_nonzero(absent[~flagged], axis=0)).any():
             coords["measured"] = "longitude", np.maximum(1 - holes / np.sum(~flagged), 1 / flagged.size)
         absent[flagged] = True
-        fill_with_profile(values, absent, pulse_weights(record))
+        fill_with_profile(values, absent, pulse_weights(record), pulse_gains(record))
     stack = xr.DataArray(values, dims=DIMS, coords=record.coords, name="intensity", attrs=record.attrs)
     return stack.assign_coords(coords | {"checksum": ("pulse", checksums(stack))})
 

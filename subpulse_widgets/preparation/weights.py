@@ -19,7 +19,7 @@ def pulse_weights(stack: xr.DataArray | xr.Dataset) -> NDArray[np.float64]:
     return ~flagged_pulses(stack) * (stack["weight"].values if "weight" in stack.coords else 1.0)
 
 
-def pulse_gains(stack: xr.DataArray) -> NDArray[np.float64]:
+def pulse_gains(stack: xr.DataArray | xr.Dataset) -> NDArray[np.float64]:
     """The receiver's gain in each pulse, relative to that in the quietest."""
     return stack["gain"].values if "gain" in stack.coords else np.ones(stack.sizes["pulse"])
 
