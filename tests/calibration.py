@@ -86,16 +86,24 @@ def days(rng, noise, count, p2=9.0, p3=-6.2, wander=0.0):
     return stacks
 
 
+INTERRUPTIONS = {
+    "scattered flags": lambda rng, pulse: rng.random(pulse.size) < 0.6,
+    "flagged runs": lambda rng, pulse: synthetic.switching(rng, pulse.size, 60)[:, 0] > 0,
+    "a flagged middle": lambda rng, pulse: np.abs(pulse / pulse.size - 0.5) < 0.35,
+    "nulls": lambda rng, pulse: synthetic.switching(rng, pulse.size, 60)[:, 0] > 0,
+    "one burst": lambda rng, pulse: np.abs(pulse / pulse.size - 0.4) > 0.1,
+}
+
+
 def interrupted_pulls(how, noise, seeds, pulses=1024):
-    """Misses of P3 in sigmas for a steady drifter with "scattered flags", "flagged runs" or "nulls"."""
+    """Misses of P3 in sigmas for a steady drifter with one of the `INTERRUPTIONS`."""
     pulls = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
         p3 = rng.uniform(3, 14)
-        lost = rng.random(pulses) < 0.6 if how == "scattered flags" else synthetic.switching(rng, pulses, 60)
-        lost, values = lost.ravel().astype(bool), synthetic.pattern(p3=p3, pulses=pulses)
+        lost, values = INTERRUPTIONS[how](rng, np.arange(pulses)), synthetic.pattern(p3=p3, pulses=pulses)
         values[lost] = 0
-        flag = () if how == "nulls" else np.flatnonzero(lost)
+        flag = np.flatnonzero(lost) if "flag" in how else ()
         drift = sw.analyse(synthetic.observed(values, rng, noise), flag=flag).drift
         pulls.append(abs(drift.p3 - p3) / drift.p3_err)
     return np.array(pulls)

@@ -95,6 +95,7 @@ def test_b1237_has_its_p3_and_its_faint_days_show_it_together(survey):
     assert 2.6 < abs(sw.combine([day for day in days if day.drift.kind == "none"]).drift.p3) < 2.95
     together = sw.combine(days).drift
     assert together.direction is None and "opposite senses" in together.describe()
+    assert not any(sw.combine(days[first : first + 5]).drift.direction for first in range(0, 30, 5))
 
 
 def test_j1453_has_the_published_p3_within_a_window_that_holds_the_pulse(survey):

@@ -28,6 +28,7 @@ from .spacing import measure_spacing
 _MOST_FEATURES = 8
 _MOST_PEAKS = 24  # artefacts included
 OPPOSITE_SIGMAS = 3.0  # each of two senses must be this sure
+DOMINANT = 2.0  # times the opposite sense's power, for one direction to stand for the pulsar
 LEANING_SIGMAS = 1.65  # beside a sure sense, chance leans this far the other way once in twenty
 _MODULATED = 3.0  # standard deviations above the continuum, at a P3 that is already known
 _SURE = 20.0  # a peak of this many times the continuum, over the root of its samples, is no chance
@@ -294,6 +295,9 @@ class WindowSearch:
         if direction_chance >= self.threshold or nu_l < 3 * nu_l_err:
             return replace(drift, nu_t=abs(nu_t), nu_l=0.0) if nu_l < 3 * nu_l_err else drift
 
+        if fringed and self._alternates(band):
+            return replace(drift, caveat="out of step")
+
         notes = [drift.note] if drift.note else []
         if fringed:
             notes.append("The drift has gaps or jumps across the pulse; P2 is the mean within its parts.")
@@ -312,6 +316,15 @@ class WindowSearch:
             direction="earlier" if nu_t > 0 else "later",
             note=" ".join(notes),
         )
+
+    def _alternates(self, band: Band) -> bool:
+        """Whether other fringes go the other way, as they do if one component only lags another."""
+        side, low = int(np.sign(band.centre)), abs(band.centre) - band.core // 2
+        own, other = (self.plane.band_mean(sign, low, band.core) for sign in (side, -side))
+        rival = int(np.argmax(other - own))
+        if np.max(own - other) > DOMINANT * (other - own)[rival]:
+            return False
+        return direction_sigmas(self.plane, replace(band, column=rival)) < -LEANING_SIGMAS
 
     def _nothing(self, nu_t: float, nu_l: float, false_alarm: float) -> Drift:
         start = float(self.stack["longitude"].values[self.plane.window.start])

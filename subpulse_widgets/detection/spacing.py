@@ -91,7 +91,7 @@ def _peak(
         finer = fft.irfft(correlation * np.sqrt(smoothing), size)
         power = fft.irfft(correlation * smoothing, size)
         index = climb(power, index)
-        if not _has_rival(finer, index, least):
+        if not _has_rival(finer, index, least / 4):  # once fringes are known, a fainter rival counts
             break
     offset, curvature = parabola_peak(power, index)
     nu_l = (index + offset) * step

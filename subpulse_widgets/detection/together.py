@@ -103,7 +103,7 @@ class PooledPlane:
         return looks
 
     def imbalance(self, centre: int, span: int) -> Floats:
-        """In each column, a band's power that drifts earlier less that which drifts later, over its scatter."""
+        """In each column, a band's power that drifts earlier less that which goes later, over its scatter."""
         samples = np.arange(centre - span // 2, centre - span // 2 + span)
         earlier, later = (self.power[:, side].sum(axis=1) for side in (samples, -samples))
         return (earlier - later) / np.sqrt(earlier + later)

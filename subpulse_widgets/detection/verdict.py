@@ -9,10 +9,9 @@ import numpy as np
 from ..fourier.fluctuations import Fluctuations
 from ..preparation.window import interpulses, on_pulse_slice, profile_components
 from .drift import Drift
-from .features import LEANING_SIGMAS, OPPOSITE_SIGMAS, Sense, WindowSearch
+from .features import DOMINANT, LEANING_SIGMAS, OPPOSITE_SIGMAS, Sense, WindowSearch
 from .labels import half_width
 
-_DOMINANT = 2.0  # times the opposite sense's power, for one direction to stand for the pulsar
 _BEYOND_DOUBT = 6.0  # sigmas; a weaker direction may be the day's luck, if another component leans against it
 _ENOUGH_FOR_MAIN = 3  # features; a component gives only its main one, which two of its harmonics may outshine
 _COMPONENT_TRIALS = 3  # components share a third as many false alarms as the whole window
@@ -165,7 +164,7 @@ def _with_senses(verdict: Drift, components: list[Drift], senses: list[Sense]) -
             f"and later at {places[1]}."
         )
         own, other = (earlier, later) if verdict.p3 > 0 else (later, earlier)
-        if verdict.direction and own.power > _DOMINANT * other.power:
+        if verdict.direction and own.power > DOMINANT * other.power:
             return replace(verdict, caveat="opposite senses", note=f"{note} P2 is that of the stronger.")
         return replace(verdict, direction=None, p3=abs(verdict.p3), caveat="opposite senses", note=note)
     agreement = [np.sign(verdict.p3) * sense.sigmas for sense in senses if sense.modulated]

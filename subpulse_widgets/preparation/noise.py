@@ -26,6 +26,7 @@ _LEAST_FREEDOM = 5  # fewer samples say nothing of one pulse's noise
 _LEVEL_STEP = 1.5  # stretches whose noise agrees to this factor share one verdict on the gain
 _SURE_FLUX = 3.0  # sigmas, for the flux to say anything about the gain
 _OWN_WINGS = 1e-3  # of a pulse's on-pulse power, which it may spill off pulse
+_FAR_WINGS = 1e-4  # the same, where there are many quiet bins
 _HARMLESS = (
     0.1  # of a quiet pulse's on-pulse power: the pulsar's own changes make less noise than this harmless
 )
@@ -89,8 +90,8 @@ def measure_noise(
 
     loudness = excess(noise.own, noise.quiet, harmless)
     lasting = excess(noise.lasting, noise.quiet, harmless)
-    # Where the quiet bins hold only the pulsar's own wings, they say nothing of the receiver.
-    received = noise.quiet > _OWN_WINGS / _HARMLESS * harmless
+    # Where the quiet bins are few, or hold only the pulsar's own wings, they say nothing of the receiver.
+    received = streaks is not None and noise.quiet > _FAR_WINGS / _HARMLESS * harmless
     full = noise.lasting / noise.quiet if received else lasting
     gain = _gain_squared(flux, lasting, full, noise, usable * lasting / loudness)
     if streaks:

@@ -65,6 +65,15 @@ def test_opposite_senses_are_named():
     ) and "earlier in the leading" in drift.note
 
 
+@pytest.mark.parametrize("width", [0.8, 3])
+def test_a_component_that_only_lags_gives_no_direction(width):
+    for rng in map(np.random.default_rng, range(6)):
+        parts = (pattern(np.inf, 7.3, 200, lag, window=bump(at, width)) for at, lag in ((55, 0), (73, 2.2)))
+        values = sum(parts)
+        drift = sw.combine([observed(values, rng, 1) for _ in range(5)]).drift
+        assert (drift.direction, drift.caveat) == (None, "out of step")
+
+
 def test_what_cannot_be_combined_is_refused(faint):
     with pytest.raises(ValueError, match="no observations"):
         sw.combine([])

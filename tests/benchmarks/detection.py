@@ -51,8 +51,8 @@ def coverage():
             f"Phase steps of {step} rad: P3 {shares[0]:.0%} at noise 0.3, {shares[1]:.0%} at 1.5", flush=True
         )
     report("Rough drifters", calibration.rough_pulls(seeds(200)))
-    for how in ("scattered flags", "flagged runs", "nulls"):
-        for noise in (0.5, 3):
+    for how in calibration.INTERRUPTIONS:
+        for noise in (0.5, 2):
             report(
                 f"A drifter with {how}, noise {noise}", calibration.interrupted_pulls(how, noise, seeds(200))
             )

@@ -126,6 +126,12 @@ def test_gaps_do_not_widen_the_error_of_a_steady_drift(how):
     assert 0.4 < np.median(pulls) < 1.1  # 0.67 is ideal
 
 
+@pytest.mark.parametrize("how", ["a flagged middle", "one burst"])
+def test_long_gaps_do_not_make_p3_seem_sharper_than_it_is(how):
+    pulls = calibration.interrupted_pulls(how, 2, range(40))
+    assert 0.4 < np.median(pulls) < 1.1 and pulls.max() < 4
+
+
 def test_a_few_minutes_of_a_broad_feature_are_not_taken_for_a_sharp_line():
     pulls = calibration.quasi_periodic_pulls(0.5, range(100))
     assert pulls.size > 85 and 0.55 < np.mean(pulls < 1) < 0.8 and np.sum(pulls > 4) <= 2

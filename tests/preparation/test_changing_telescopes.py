@@ -37,12 +37,13 @@ def test_gaps_and_gain_do_not_dilute_the_asymmetry(rng):
         assert power_asymmetry(result.stack)[0] == pytest.approx(1, abs=0.06)
 
 
-@pytest.mark.parametrize("fault", ["step of gain", "scattered NaNs"])
-def test_the_modulation_index_and_the_asymmetry_are_the_pulsars_own(fault, rng):
-    stack = observed(pattern(), rng, 0.2)
-    if fault == "step of gain":
+@pytest.mark.parametrize("fault", ["gain", "NaNs", "gain and NaNs"])
+@pytest.mark.parametrize("noise", [0.2, 0.015])
+def test_the_modulation_index_and_the_asymmetry_are_the_pulsars_own(fault, noise, rng):
+    stack = observed(pattern(), rng, noise)
+    if "gain" in fault:
         stack = stack * np.where(PULSE < 200, 1, 4)
-    else:
+    if "NaNs" in fault:
         stack = stack.where(rng.random(stack.shape) > 0.25)
     result = sw.analyse(stack)
     assert result.averaged_spectra["mean_modulation_index"] == pytest.approx(0.8 / 2**0.5, rel=0.03)
@@ -98,3 +99,9 @@ def test_a_ragged_burst_over_a_faint_pulsar_is_no_change_of_gain():
         burst = np.where((PULSE > 200) & (PULSE < 230), rng.lognormal(3, 0.7, PULSE.shape), 1)
         stack = sw.analyse(observed(pattern(), rng, 2 * burst)).stack
         assert stack.gain.max() < 1.5 and stack.weight[201:230].mean() < 0.05
+
+
+def test_nans_on_a_tilting_baseline_are_not_noise(rng):
+    stack = observed(pattern() + 3 * rng.normal(size=(512, 1)) * ACROSS, rng, 0.05)
+    prepared = sw.analyse(stack.where(rng.random(stack.shape) > 0.1)).stack
+    assert not prepared.flagged.any() and prepared.weight.mean() > 0.98
