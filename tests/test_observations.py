@@ -103,6 +103,8 @@ def test_j1453_has_the_published_p3_within_a_window_that_holds_the_pulse(survey)
     claims = [drift for drift in drifts if drift.kind != "none"]
     assert len(claims) >= 3 and all(abs(drift.p3 - 10.8) < 3 * drift.p3_err for drift in claims)
     assert all(drift.window_to - drift.window_from < 120 for drift in drifts)
+    together = sw.combine(survey("PT*")).drift
+    assert together.direction == "earlier" and together.p2 == pytest.approx(18, abs=2 * together.p2_err)
 
 
 @pytest.mark.parametrize("pattern", ["060313_*", "270113_*"])

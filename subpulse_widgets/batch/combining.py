@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from html import escape
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,13 @@ from ..fourier.spectra import frequency_axis
 from ..pipeline.settings import Settings
 from ..preparation.record import checksums
 from ..preparation.weights import mean_profile, pulse_weights
-from ..preparation.window import NO_PROFILE, on_pulse_slice
+from ..preparation.window import NO_PROFILE, interpulses, on_pulse_slice
 from ..tracking.names import LETTERS
 from .listing import expand
 from .rows import open_row
 
 _SAME_PERIOD = 0.01  # the Earth's motion and an orbit change a period by far less than this share
+_LIKE_POLES = 0.7  # of the main pulse's peak; a few minutes' profiles differ by this much
 _SHARED_PULSES = 0.1  # of an observation; more, and it is no independent look
 
 
@@ -74,6 +76,7 @@ class Combined:
         self.notes += [
             f"{name} was left out: {why}." for name, why in zip(names, reasons, strict=True) if why
         ]
+        self._add_interpulse(threshold)
         if (
             len(sources := sorted({str(s.attrs["source"]) for s in self._stacks if s.attrs.get("source")}))
             > 1
@@ -85,6 +88,22 @@ class Combined:
             )
         if any(stack.attrs.get("longitude_assumed") for stack in self._stacks):
             self.notes.append("Some rows were assumed to be a whole turn; P2 is wrong if they are not.")
+
+    def _add_interpulse(self, threshold: float) -> None:
+        """Search the interpulses together too, if most of the observations show one."""
+        pairs = [(stack, other) for stack in self._stacks for other in islice(interpulses(stack), 1)]
+        if len(pairs) <= len(self._stacks) / 2:
+            return
+        found = PooledSearch([other for _, other in pairs], threshold).main
+        if found.kind != "none":
+            self.features += (replace(found, label="interpulse"),)
+            self.notes.append(f"The interpulse is periodic, with P3 = {found.p3:.3g}: see the features.")
+        peaks = np.array([[mean_profile(one)[on_pulse_slice(one)].max() for one in pair] for pair in pairs])
+        if len(pairs) > 1 and np.any(peaks[:, 1] > _LIKE_POLES * peaks[:, 0]):
+            self.notes.append(
+                "The interpulse is nearly as bright as the main pulse, so the observations may differ in "
+                "which is which. Give each analysis its on_pulse before you combine them."
+            )
 
     @cached_property
     def averaged_spectra(self) -> xr.Dataset:

@@ -72,7 +72,7 @@ def measure_band(
     # Keep clear of zero frequency, the second harmonic and the mirror image.
     gaps = [abs(abs(centre) - abs(band.centre)) - band.reach for band in earlier]
     widest = max(3, core // 2, min(abs(centre) // 2, plane.pulses - abs(centre), *gaps))
-    far_floor = max(level, typical(samples_beside(plane, centre, widest)))
+    far_floor = max(level, typical(samples_beside(plane.samples, centre, widest)))
     wider = reach = max(3, core // 2)
     while wider < widest:
         wider = min(2 * wider, widest)
@@ -82,7 +82,7 @@ def measure_band(
         gained = (typical(ring) - far_floor) * ring.size / 2
         if gained > max(2.5 * far_floor * np.sqrt(ring.size / 2), 0.1 * excess(reach, far_floor)):
             reach = wider
-    floor = typical(samples_beside(plane, centre, reach))
+    floor = typical(samples_beside(plane.samples, centre, reach))
     floor = floor if floor > 1.4 * level else level
     fwhm = fwhm_of(within(reach) - min(floor, within(reach).mean() / 2), plane.pulses)
     return Band(column, centre, core, reach, floor, max(excess(reach, floor), floor), fwhm, continuum)
@@ -112,11 +112,11 @@ def with_pedestal(plane: SearchPlane, band: Band, levels: Callable[[int, int], N
     return replace(band, reach=reach, fwhm=reach / plane.samples)
 
 
-def samples_beside(plane: SearchPlane, centre: int, reach: int) -> NDArray[np.int64]:
-    """Even samples that flank a band, less those so near zero that red noise would fill them."""
+def samples_beside(size: int, centre: int, reach: int) -> NDArray[np.int64]:
+    """Of a spectrum of this size, the even samples that flank a band, less those near zero frequency."""
     distance = np.arange(reach + 1, reach + 1 + max(64, reach))
     samples = abs(centre) + np.concatenate([-distance, distance])
-    samples = samples[(samples >= 0.6 * abs(centre)) & (samples % 2 == 0) & (samples % plane.samples != 0)]
+    samples = samples[(samples >= 0.6 * abs(centre)) & (samples % 2 == 0) & (samples % size != 0)]
     return np.sign(centre) * samples
 
 

@@ -83,7 +83,7 @@ def _in_baseline(look: Look) -> float:
     template = plane.taper / plane.unit * np.exp(-1j * plane.nu_l[band.column] * plane.longitude)
     series = shapes[:, plane.window] @ template @ (np.array(terms) - np.median(terms, axis=1, keepdims=True))
     power, samples = _power_of(series, plane), band.offsets(band.core // 2)
-    beside = white_level(np.take(power, samples_beside(plane, band.centre, band.reach), mode="wrap"))
+    beside = white_level(np.take(power, samples_beside(plane.samples, band.centre, band.reach), mode="wrap"))
     # A baseline that merely wanders has no peak here, however much power it has.
     excess = float(np.take(power, samples, mode="wrap").mean() - beside)
     return excess if excess > beside * max(1, _PEAK_SIGMAS / np.sqrt(samples.size)) else 0.0

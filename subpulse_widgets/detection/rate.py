@@ -20,7 +20,8 @@ from ..preparation.selection import MIN_PULSES
 from .band import BROAD_BINS, Band
 from .plane import SearchPlane, white_level
 
-_SMOOTHING = 0.7  # of the full width at half maximum; with less, the peak follows single spikes
+# Of the full width at half maximum. With less, the peak follows single spikes; with more, a nearby mode.
+_SMOOTHING = 0.5
 # In widths, over the root of the bins within one. A phase that walks shows its mean rate to 0.4 at best.
 _LEAST_ERROR = 0.45
 _LINE_BINS = 1.5  # noise makes a steady line seem up to this wide

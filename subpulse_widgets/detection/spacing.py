@@ -40,7 +40,7 @@ def measure_spacing(spectra: Fluctuations, plane: SearchPlane, band: Band) -> Sp
     weights = expected / (expected + band.floor) if expected.any() else np.ones(strongest.size)
     window = slice(plane.first_bin, plane.first_bin + plane.taper.size)
     rows = spectra.rows(samples[strongest] // 2)[:, window]
-    beside = spectra.rows(samples_beside(plane, band.centre, band.reach)[:_MOST_ROWS] // 2)[:, window]
+    beside = spectra.rows(samples_beside(plane.samples, band.centre, band.reach)[:_MOST_ROWS] // 2)[:, window]
 
     taper = np.sqrt(plane.taper).astype(np.float32)
     filled = 1.0

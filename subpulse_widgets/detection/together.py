@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
-from ..core.numerics import climb, parabola_peak
+from ..core.numerics import climb, maxima, parabola_peak
 from ..core.stack import bin_width_of
 from ..preparation.weights import pulse_weights
 from ..preparation.window import is_unresolved, on_pulse_slice, profile_components, smooth_profile
 from .asymmetry import direction_sigmas
-from .band import Band, fwhm_of
+from .band import Band, fwhm_of, samples_beside
 from .cells import CellSearch, middle_of, overlapping
 from .continuum import Floats
 from .drift import Drift
@@ -32,9 +32,14 @@ _SKIRT_WIDTHS = 2.0  # full widths, within which nulls and changes of mode split
 _LEAST_P2_ERROR = 0.015
 _MODE_Q = 2.0  # a broader feature may be a blend of modes and harmonics
 _SKIRT = 0.2  # of its smoothed height, where a feature ends
-_FEWEST_TO_COMPARE = 4  # observations, for their scatter to be the error
+_MOST_WEIGHT_TO_COMPARE = 0.7  # in one observation; without it, the rest would say little of the error
+_FEWEST_TO_SHARE = 4  # observations, for it to be odd that one makes most of a feature
 _ONE_DAY_SHARE = 0.6
 _RIVAL_SIGMAS = 3.5  # noise reaches this in one of the columns less than once in a hundred
+_BOTH_ENDS_SIGMAS = 2.0  # chance puts both ends so far the same way once in 2,000
+_SMOOTHINGS = (0.01, *1.3 ** np.arange(8))  # in columns, tried in turn
+_PLACE_ERROR = 0.35  # of a peak's full width, over its signal-to-noise ratio
+_FRINGE_SIGMAS = 2.0
 _ENDS_SHARE = 0.35  # of the whole window's sigmas; the two ends of a true drift together keep half or more
 
 
@@ -61,23 +66,26 @@ class PooledPlane:
 
     def __init__(self, stacks: Sequence[xr.DataArray], windows: Sequence[slice]) -> None:
         self.stacks = stacks
-        self.pulses = int(np.median([len(stack) for stack in stacks]))
+        self.weights = np.array([worth_of(stack) for stack in stacks])
+        self.weights /= self.weights.sum()
+        self.pulses = int(self._typical([len(stack) for stack in stacks]))
         self.samples = 2 * self.pulses
         steps = np.array([bin_width_of(stack) for stack in stacks])
         self.width = float(np.median(steps * [window.stop - window.start for window in windows]))
-        columns = (
-            1 if any(map(is_unresolved, stacks)) else np.clip(self.width // steps.max(), 1, _MOST_COLUMNS)
-        )
-        self.nu_l: Floats = 180 / self.width * np.arange(columns)
+        # How many columns each observation resolves. Beyond them it counts as noise that shows nothing.
+        self._resolved = np.where(
+            list(map(is_unresolved, stacks)), 1, np.clip(self.width // steps, 1, _MOST_COLUMNS)
+        ).astype(int)
+        columns = self._typical(self._resolved.tolist())
+        self.nu_l: Floats = np.arange(columns, dtype=float) * 180 / self.width
         self.planes = [
             SearchPlane(stack, window, float(np.ptp(stack.values[:, window])) or 1.0, self.nu_l)
             for stack, window in zip(stacks, windows, strict=True)
         ]
         self.levels = [white_level(plane.power[:, 2::2]) for plane in self.planes]
-        self.weights = np.array([worth_of(stack) for stack in stacks])
-        self.weights /= self.weights.sum()
         self.looks = float(1 / np.sum(self.weights**2))
         self.each = np.array([self._on_grid(*pair) for pair in zip(self.planes, self.levels, strict=True)])
+        self.each[np.arange(columns) >= self._resolved[:, None]] = 1
         self.power = np.tensordot(self.weights.astype(np.float32), self.each, 1)
 
     def independent_bins(self, spans: Sequence[int], column: int) -> Floats:
@@ -89,11 +97,15 @@ class PooledPlane:
         return 1 / (self.weights**2 @ (1 / np.array(own)))
 
     def looks_at(self, column: int, centre: int, span: int) -> list[Look]:
-        """One band of the common grid, in each observation."""
+        """One band of the common grid, in each observation that resolves it."""
         looks = []
-        for stack, plane, level, weight in zip(
-            self.stacks, self.planes, self.levels, self.weights, strict=True
-        ):
+        for day in np.flatnonzero(column < self._resolved).tolist():
+            stack, plane, level, weight = (
+                self.stacks[day],
+                self.planes[day],
+                self.levels[day],
+                self.weights[day],
+            )
             scale = plane.pulses / self.pulses
             own_centre, core = round(centre * scale) or 1, max(1, round(span * scale))
             flat = np.broadcast_to(level[column], plane.samples)
@@ -112,13 +124,21 @@ class PooledPlane:
         """How surely a band drifts earlier in one column, or later if negative."""
         if not column:
             return 0.0
-        sigmas = [direction_sigmas(look.plane, look.band) for look in self.looks_at(column, centre, span)]
-        return float(self.weights @ sigmas / np.linalg.norm(self.weights))
+        looks = self.looks_at(column, centre, span)
+        weights, sigmas = np.array(
+            [(look.weight, direction_sigmas(look.plane, look.band)) for look in looks]
+        ).T
+        return float(weights @ sigmas / np.linalg.norm(weights))
 
     def sense(self, centre: int, span: int) -> tuple[int, float]:
         """The column in which a band's two signs differ most, and its `sigmas`."""
         column = int(np.abs(self.imbalance(centre, span)).argmax())
         return column, self.sigmas(column, centre, span)
+
+    def _typical(self, values: list[int]) -> int:
+        """The median of the observations' values, by their weights."""
+        order = np.argsort(values)
+        return values[order[np.searchsorted(np.cumsum(self.weights[order]), 0.5, "right")]]
 
     def _on_grid(self, plane: SearchPlane, level: Floats) -> NDArray[np.float32]:
         power = plane.power / level[:, None]
@@ -204,7 +224,7 @@ class PooledSearch:
         error = max(error / plane.samples, 0.45 * fwhm / np.sqrt(telling * plane.looks))
         nu_t = min(sample / plane.samples, 0.5)
         shares = plane.weights * each[:, extent].sum(axis=1)
-        alone = plane.looks > _FEWEST_TO_COMPARE and shares.max() > _ONE_DAY_SHARE * shares.sum()
+        alone = plane.looks > _FEWEST_TO_SHARE and shares.max() > _ONE_DAY_SHARE * shares.sum()
         drift = replace(
             self._nothing(nu_t, 0, cell["false_alarm"]),
             kind="modulation",
@@ -252,15 +272,13 @@ class PooledSearch:
             return drift
         if lag:
             return replace(drift, caveat="out of step", note="The two ends of the pulse do not drift alike.")
-        samples = sign * np.arange(centre - span // 2, centre - span // 2 + span)
-        levels = np.array(plane.levels) / np.array(plane.levels)[:, [column]]
-        along = (plane.each[:, :, samples].mean(axis=2) - 1) * levels
-        place, error = self._peak(np.hstack([along, along.min(axis=1, keepdims=True) - 1]), column)
-        height = float(plane.weights @ along[:, column]) * max(1, span / 2) * plane.looks
-        # The peak is about three columns wide.
-        error = max(error, 1.5 / np.sqrt(max(height, 1)), _LEAST_P2_ERROR * place)
+        place, error = self._spacing(int(sign) * centre, span, column)
         if place < 3 * error:
-            return drift
+            # Changes of brightness pull the peak to zero. Taking the other sense off overcorrects that.
+            beyond, beyond_err = self._spacing(int(sign) * centre, span, column, less_other=True)
+            if place <= 0 or beyond < 3 * beyond_err:
+                return drift
+            place, error = (place + beyond) / 2, float(np.hypot(beyond_err, (beyond - place) / np.sqrt(12)))
         nu_l = place * float(plane.nu_l[1])
         return replace(
             drift,
@@ -279,6 +297,15 @@ class PooledSearch:
         A lag makes fringes along nu_l that drift each way in turn, and shows no direction within either end.
         """
         plane, sign = self.plane, np.sign(sigmas)
+        within = [
+            sign
+            * end.sigmas(
+                min(max(2, round(column * end.width / plane.width)), end.nu_l.size - 1), centre, span
+            )
+            for end in self._ends
+        ]
+        if min(within) > _BOTH_ENDS_SIGMAS:
+            return False
         imbalance = sign * plane.imbalance(centre, span)
         rival = int(imbalance.argmin())
         fringed = -imbalance[rival] > RIVAL_SHARE * imbalance[column]
@@ -286,11 +313,40 @@ class PooledSearch:
             return True
         if not fringed and plane.nu_l[column] * plane.width >= 2 * 360:
             return False
-        within = [
-            end.sigmas(min(max(2, round(column * end.width / plane.width)), end.nu_l.size - 1), centre, span)
-            for end in self._ends
-        ]
-        return bool(sign * sum(within) / np.sqrt(2) < min(_ENDS_SHARE * abs(sigmas), _RIVAL_SIGMAS))
+        parted = any(len(profile_components(stack)) > 1 for stack in plane.stacks)
+        return bool(sum(within) / np.sqrt(2) < parted * min(_ENDS_SHARE * abs(sigmas), _RIVAL_SIGMAS))
+
+    def _spacing(self, centre: int, span: int, column: int, less_other: bool = False) -> tuple[float, float]:
+        """The column at which a band of signed samples peaks, and its error. Fringes are smoothed away."""
+        plane = self.plane
+        samples = np.arange(centre - span // 2, centre - span // 2 + span)
+        levels = np.array(plane.levels) / np.array(plane.levels)[:, [column]]
+        beside = samples_beside(plane.samples, centre, span // 2 + 3)
+        beside = beside[np.abs(beside - centre) < max(1.5 * span, 32)] % plane.samples
+        own, other = (
+            (plane.each[:, :, sign * samples].mean(axis=2) - plane.each[:, :, sign * beside].mean(axis=2))
+            * levels
+            for sign in (1, -1)
+        )
+        own, other = (own - other, np.zeros_like(other)) if less_other else (own, other)
+        height = float(plane.weights @ own[:, column]) * max(1, span / 2) * plane.looks
+        zero, along = plane.nu_l.size - 1, np.hstack([other[:, :0:-1], own])
+        for smoothing in _SMOOTHINGS:
+            curves = gaussian_filter1d(along, smoothing, axis=1, mode="constant")
+            curve = plane.weights @ curves
+            tops = curve[maxima(curve)] / curve[climb(curve, zero + column)]
+            if np.sum(tops > max(RIVAL_SHARE, _FRINGE_SIGMAS / np.sqrt(max(height, 1)))) < 2:
+                break
+        if smoothing > _SMOOTHINGS[0]:  # further, or the ripple that is left would still pull the peak
+            curves = gaussian_filter1d(along, 1.5 * smoothing, axis=1, mode="constant")
+        ends = curves.min(axis=1, keepdims=True) - 1
+        place, error = self._peak(np.hstack([curves, ends]), zero + column)
+        curve = plane.weights @ curves
+        columns = np.sum(
+            curve > curve[climb(curve, zero + column)] / 2
+        )  # across the peak, at half its height
+        least = _PLACE_ERROR * columns / np.sqrt(max(height, 1))
+        return place - zero, max(error, least, _LEAST_P2_ERROR * (place - zero))
 
     def _peak(self, curves: Floats, start: int) -> tuple[float, float]:
         """The peak of the observations' mean curve, and its error from leaving out each in turn."""
@@ -301,7 +357,7 @@ class PooledSearch:
             index = climb(curve, start)
             return index + parabola_peak(curve, index)[0]
 
-        if weights.size < _FEWEST_TO_COMPARE:
+        if weights.max() > _MOST_WEIGHT_TO_COMPARE:
             return place(weights), 0.0
         without = [place(weights * kept) for kept in 1 - np.eye(weights.size)]
         return place(weights), float(np.std(without) * np.sqrt(weights.size - 1))

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from ..preparation.weights import at_one_gain, measured_share, pulse_noise, pulse_weights
+from ..preparation.weights import at_one_gain, pulse_noise, pulse_weights, share_present
 from ..preparation.window import on_pulse_slice
 
 _STRETCHES = 16  # their scatter is the error
@@ -33,8 +33,10 @@ def power_asymmetry(stack: xr.DataArray) -> tuple[float, float]:
     sense = fft.fft(fft.ifft(sense) / np.maximum(pairs, _FEWEST_PAIRS)).real
     signed = fft.ifft(fft.fft(across, axis=0) * sense.astype(window.dtype)[:, None], axis=0)
     difference = 2 / bins * np.sum((across.conj() * signed).real, axis=1, dtype=np.float64)
-    # Samples that were filled in take their share from all power, but twice from that which has a direction.
-    difference /= np.average(measured_share(window), weights=np.einsum("ij,ij->j", changes, changes) + 1e-30)
+    # A direction shows only between neighbouring pulses, so both samples must be data.
+    difference /= np.average(
+        share_present(window, "paired"), weights=np.einsum("ij,ij->j", changes, changes) + 1e-30
+    )
     behind = stack.attrs.get("baseline_bins", 0)
     noise = bins * (weights * pulse_noise(stack) / unit) ** 2 * (1 + (1 / behind if behind else 0))
     total = np.sum(changes**2, axis=1, dtype=np.float64) - noise

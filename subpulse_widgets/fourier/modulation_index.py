@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..core.arguments import plain_arguments
 from ..core.stack import flagged_pulses, product_attrs
-from ..preparation.weights import measured_share
+from ..preparation.weights import share_present
 from .background import Background
 from .blocks import Batch, block_length_of, map_spans, ready_for_powers
 
@@ -60,7 +60,7 @@ class Moments:
 
     def __init__(self, stack: xr.DataArray) -> None:
         self.background = Background.of(stack)
-        self._measured = measured_share(stack)
+        self._measured = share_present(stack, "measured")
         good = ~flagged_pulses(stack)
         stretches = min(_STRETCHES, max(1, good.sum() // 2))
         self._stretch_of = np.maximum(0, np.cumsum(good) - 1) * stretches // max(1, good.sum())

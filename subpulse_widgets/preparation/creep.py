@@ -37,10 +37,14 @@ _ROWS_AT_ONCE = 1024
 
 
 class Creep(NamedTuple):
-    """How fast the pulse moves along the rows, and the one-sigma error, in bins a pulse."""
+    """How fast the pulse moves along the rows, and the one-sigma error, in bins a pulse.
+
+    `tilt` is half the rise along the row of a baseline that does not move with it.
+    """
 
     rate: float = 0.0
     error: float = 0.0
+    tilt: float = 0.0
 
 
 def measure_creep(
@@ -57,8 +61,12 @@ def measure_creep(
     parts = np.array([weights[a:b] @ values[a:b] for a, b in pairwise(edges)], dtype=float)
     times = (edges[1:] + edges[:-1] - pulses) / 2
 
+    shares, tilt = np.add.reduceat(profiles.weights, edges[:-1]), 0.0
     if degree := profiles.degree(quiet := ~emission.anywhere):
         parts, profiles = without_baseline(parts, quiet, degree), profiles.levelled(quiet)
+    else:
+        tilt = _steady_tilt(parts[shares > 0] / shares[shares > 0, None])
+        parts -= np.outer(shares, tilt * np.linspace(-1, 1, bins))
     rate = _best_alignment(parts, profiles.noise, reach) * bins / pulses
     if rate:
         aligned = shifted(parts, -rate * times).sum(axis=0)
@@ -80,8 +88,7 @@ def measure_creep(
     groups = _shining_groups(timed(rate).sum(axis=1))
     if len(groups) < _TIMED_PARTS // 2 or groups.sum() * pulses < _FEWEST_PULSES // 2 * count:
         return Creep()
-    shares = np.add.reduceat(profiles.weights, edges[:-1]) + 1e-300
-    middles, flux = groups @ (shares * times) / (groups @ shares), groups @ timed(rate).sum(axis=1)
+    middles, flux = groups @ (shares * times) / (groups @ shares + 1e-300), groups @ timed(rate).sum(axis=1)
     for _ in range(2):  # the first round's template is still smeared
         offsets = _offsets(groups @ timed(rate))
         places = offsets + rate * middles
@@ -98,7 +105,7 @@ def measure_creep(
         return Creep()
     before, after = (_steady_change(groups @ timed(trial), middles, flux) for trial in (0.0, rate))
     moves_whole = after < _MOST_LEFT * before or abs(rate) * pulses > window.size
-    return Creep(float(rate), error) if moves_whole else Creep()
+    return Creep(float(rate), error, tilt) if moves_whole else Creep()
 
 
 def shifted(values: NDArray[np.floating], bins: NDArray[np.float64]) -> NDArray[np.floating]:
@@ -112,6 +119,19 @@ def shifted(values: NDArray[np.floating], bins: NDArray[np.float64]) -> NDArray[
         spectra *= np.cos(angle) + 1j * np.sin(angle)
         moved[rows] = fft.irfft(spectra, size)
     return moved
+
+
+def _steady_tilt(profiles: NDArray[np.float64]) -> float:
+    """Half the rise from each profile's start to its end, if it is clearly there most of the time.
+
+    A pulse that has crept over much of the row leaves too few quiet bins to fit a slope in the usual way.
+    """
+    bins = profiles.shape[1]
+    end = max(1, bins // 32)
+    rises = profiles[:, -end:].mean(axis=1) - profiles[:, :end].mean(axis=1)
+    rise = float(np.median(rises))
+    error = 1.86 * np.median(np.abs(rises - rise)) / np.sqrt(rises.size)  # of a median, from the MAD
+    return rise / 2 * (bins - 1) / (bins - end) if abs(rise) > _SIGMAS * error else 0.0
 
 
 def _best_alignment(parts: NDArray[np.float64], noise_profiles: NDArray[np.float64], reach: int) -> float:

@@ -24,6 +24,7 @@ _NEIGHBOURS = 15  # a level that lasts for over half of these is the receiver's,
 _SIGMAS = 4.5  # a variance within this of the usual one is the usual one, so clean data get equal weights
 _LEAST_FREEDOM = 5  # fewer samples say nothing of one pulse's noise
 _LEVEL_STEP = 1.5  # stretches whose noise agrees to this factor share one verdict on the gain
+_OUTRUNS = 1.3  # times the rise of the noise
 _SURE_FLUX = 3.0  # sigmas, for the flux to say anything about the gain
 _OWN_WINGS = 1e-3  # of a pulse's on-pulse power, which it may spill off pulse
 _FAR_WINGS = 1e-4  # the same, where there are many quiet bins
@@ -189,7 +190,9 @@ def _gain_squared(
     pulls = weights * (flux - quiet.mean())
     risen = np.bincount(group, pulls) > _SURE_FLUX * np.sqrt(np.bincount(group, pulls**2))
     follows = (means(flux) > quiet.mean() * (1 + means(rise)) / 2) & (steady | risen)
-    shared = full * np.minimum(1, means(flux) / (quiet.mean() * means(rise) + 1e-300))[group] ** 2
+    ratio = means(flux) / (quiet.mean() * means(rise) + 1e-300)
+    # A pulsar that rises far more than the noise is scintillating, and that noise is its own faint emission.
+    shared = full * np.where(ratio < _OUTRUNS, np.minimum(1, ratio), 0)[group] ** 2
     return np.where(group == 0, lasting, np.where(follows[group], np.maximum(lasting, shared), 1.0))
 
 

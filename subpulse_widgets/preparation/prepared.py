@@ -75,6 +75,9 @@ def prepare(
             degree := profiles.degree(~found.anywhere)
         ):  # a shift would break a tilt in two
             terms = _take_baseline(values, ~found.anywhere, degree)
+        elif baseline == "auto" and creep.tilt:
+            terms = np.tile([0, creep.tilt], (len(values), 1))
+            values -= (creep.tilt * baseline_shapes(values.shape[1], 1)[1]).astype(values.dtype)
         values = shifted(values, shifts)
     if select is not None:
         chosen = chosen & pulse_mask(whole, raw, "select", select)
@@ -88,6 +91,11 @@ def prepare(
         found = _with_surroundings(found, whole, raw, live)
     main, emission = (_spread(mask, live) for mask in found)
     on, off, quiet = _windows(raw, on_pulse, Emission(main, emission), live)
+    if bad_samples[usable].any():
+        hidden = _hidden_pulses(raw.values[:, live], profiles.mean, on[live], shifts)
+        missing, usable = missing | hidden, usable & ~hidden
+        _require_signal(raw, values, usable)
+        profiles = profiles._replace(weights=profiles.weights * usable / (profiles.weights @ usable))
     has_quiet = quiet.sum() >= _MIN_OFF_PULSE_BINS
     # With no profile or window to go by, the "quiet" bins may hold the pulsar.
     placed = bool(off.any() or emission.any())
@@ -249,6 +257,18 @@ def _blank_pulses(values: NDArray[np.floating], usable: NDArray[np.bool_]) -> ND
     noise = np.median(variance_from_differences(variance, variance.mean(axis=0)))
     quietest = np.quantile(np.diff(variance, axis=1).var(axis=0), 0.1)
     return blank & (min(noise, quietest) > _NOISELESS**2 * variance.var(axis=0).max())
+
+
+def _hidden_pulses(
+    source: NDArray[np.floating],
+    profile: NDArray[np.float64],
+    on: NDArray[np.bool_],
+    shifts: NDArray[np.float64],
+) -> NDArray[np.bool_]:
+    """The rows in which over half of the profile falls on samples that are not finite."""
+    flux = np.maximum(profile[on] - np.median(profile[~on] if not on.all() else profile.min()), 0)
+    bins = (np.flatnonzero(on) - np.rint(shifts).astype(int)[:, None]) % on.size
+    return ~np.isfinite(np.take_along_axis(source, bins, axis=1)) @ flux > flux.sum() / 2
 
 
 def _require_signal(raw: xr.DataArray, values: NDArray[np.floating], usable: NDArray[np.bool_]) -> None:

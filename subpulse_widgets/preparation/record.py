@@ -27,6 +27,7 @@ RECORDED = (
     "gain",
     "weight",
     "measured",
+    "paired",
     "checksum",
 )
 
@@ -73,12 +74,19 @@ def apply_preparation(
     coords = {}
     if absent is not None or flagged.any():
         absent = np.zeros(values.shape, dtype=bool) if absent is None else ~np.isfinite(values)
-        if not finite and (holes := np.count_nonzero(absent[~flagged], axis=0)).any():
-            coords["measured"] = "longitude", np.maximum(1 - holes / np.sum(~flagged), 1 / flagged.size)
+        if not finite:
+            coords = _shares_present(~absent[~flagged])
         absent[flagged] = True
         fill_with_profile(values, absent, pulse_weights(record), pulse_gains(record))
     stack = xr.DataArray(values, dims=DIMS, coords=record.coords, name="intensity", attrs=record.attrs)
     return stack.assign_coords(coords | {"checksum": ("pulse", checksums(stack))})
+
+
+def _shares_present(present: NDArray[np.bool_]) -> dict[str, tuple[str, NDArray[np.float64]]]:
+    """At each longitude, the share of samples that are data, and of those whose next pulse has data too."""
+    counts = np.maximum(np.count_nonzero(present, axis=0), 1)
+    pairs = np.maximum(np.count_nonzero(present & np.roll(present, 1, axis=0), axis=0), 1)
+    return {"measured": ("longitude", counts / len(present)), "paired": ("longitude", pairs / counts)}
 
 
 def creep_shifts(pulses: int, rate: float) -> NDArray[np.float64]:

@@ -12,6 +12,7 @@ from .window import NO_PROFILE, window_of
 
 _MANY_FLAGGED = 0.3
 _LITTLE_WEIGHT = 0.5
+_NOTABLE_GAIN = 1.3
 _BASELINES = ("level", "level and tilt", "level, tilt and bend", "level, tilt and two bends")
 
 
@@ -49,6 +50,8 @@ def steps(record: xr.Dataset, counts: Counts, from_quiet_bins: bool) -> Iterator
     )
     if light := int((record["weight"].values[~flagged] < _LITTLE_WEIGHT).sum()):
         yield f"{light} noisy or very loud pulses count for less than half."
+    if (change := float(record["gain"].values[~flagged].max())) > _NOTABLE_GAIN:
+        yield f"The receiver's gain seems to change by a factor of {change:.1f}, and that is allowed for."
     if counts.left_out:
         yield f"{counts.left_out} pulses outside the selection are left out, and keep their place."
     if roll := about["rolled_bins"]:

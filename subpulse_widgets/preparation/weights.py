@@ -1,5 +1,7 @@
 """How much each pulse counts."""
 
+from typing import Literal
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -49,9 +51,9 @@ def at_one_gain(stack: xr.DataArray) -> xr.DataArray:
     )
 
 
-def measured_share(stack: xr.DataArray) -> NDArray[np.float64]:
-    """At each longitude, the share of the unflagged pulses' samples that are data, and were not filled in."""
-    return stack["measured"].values if "measured" in stack.coords else np.ones(stack.sizes["longitude"])
+def share_present(stack: xr.DataArray, which: Literal["measured", "paired"]) -> NDArray[np.float64]:
+    """At each longitude, the share of samples not filled in, or the share of those that follow another."""
+    return stack[which].values if which in stack.coords else np.ones(stack.sizes["longitude"])
 
 
 def held_down(stack: xr.DataArray) -> xr.DataArray:

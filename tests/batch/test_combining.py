@@ -74,6 +74,32 @@ def test_a_component_that_only_lags_gives_no_direction(width):
         assert (drift.direction, drift.caveat) == (None, "out of step")
 
 
+@pytest.mark.parametrize("p2", [20, 30])
+def test_one_drift_under_two_components_keeps_its_direction_and_p2(p2):
+    rng, window = np.random.default_rng(5), bump(56, 2.5) + bump(72, 2.5)
+    days = [observed(pattern(p2, -6.3, 150, rng.uniform(0, 7), window=window), rng, 0.7) for _ in range(8)]
+    drift = sw.combine(days).drift
+    assert drift.direction == "later" and drift.p2 == pytest.approx(p2, rel=0.1)
+
+
+def test_a_coarse_day_and_short_days_take_nothing_away():
+    rng = np.random.default_rng(6)
+    long = observed(pattern(p2=3, pulses=2000), rng, 2)
+    short = [observed(pattern(p2=3, pulses=40), rng, 2) for _ in range(3)]
+    coarse = observed(pattern(p2=3, pulses=150), rng, 2).coarsen(longitude=8).mean()
+    drift = sw.combine([long, *short, coarse], on_pulse=(48, 80)).drift
+    assert drift.p2 == pytest.approx(3, rel=0.03) and drift.p3 == pytest.approx(7.3, abs=0.01)
+
+
+def test_interpulses_are_searched_together():
+    rng = np.random.default_rng(7)
+    values = 3 * bump(20, 3) + pattern(6, -5.1, 150, window=bump(100, 3))
+    together = sw.combine([observed(values, rng, 1) for _ in range(4)])
+    (found,) = together.features
+    assert together.drift.kind == "none" and "interpulse" in together.notes[0]
+    assert found.label == "interpulse" and found.p3 == pytest.approx(-5.1, abs=0.05)
+
+
 def test_what_cannot_be_combined_is_refused(faint):
     with pytest.raises(ValueError, match="no observations"):
         sw.combine([])

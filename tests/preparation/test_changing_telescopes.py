@@ -105,3 +105,24 @@ def test_nans_on_a_tilting_baseline_are_not_noise(rng):
     stack = observed(pattern() + 3 * rng.normal(size=(512, 1)) * ACROSS, rng, 0.05)
     prepared = sw.analyse(stack.where(rng.random(stack.shape) > 0.1)).stack
     assert not prepared.flagged.any() and prepared.weight.mean() > 0.98
+
+
+@pytest.mark.parametrize("slope", [0.1, 1])
+def test_a_steady_slope_does_not_hide_a_large_creep(slope, rng):
+    result = sw.analyse(observed(creeping(90) + slope * ACROSS, rng, 0.5))
+    assert result.stack.creep_removed * 511 == pytest.approx(90, abs=1)
+    assert (result.drift.p3, result.drift.p2) == pytest.approx((7.3, 10), rel=0.02)
+
+
+def test_a_pulse_that_is_all_nan_on_pulse_is_flagged(rng):
+    stack = observed(pattern(), rng, 0.2)
+    stack[100:200, 115:140] = stack[300:400, 100:118] = np.nan
+    prepared = sw.analyse(stack).stack
+    assert np.array_equal(np.flatnonzero(prepared.flagged), np.arange(100, 200))
+    assert power_asymmetry(prepared)[0] == pytest.approx(1, abs=0.06)
+
+
+def test_scintillation_of_a_faint_bridge_is_no_change_of_gain(rng):
+    brightness = 0.02 + np.sin(PULSE / 40) ** 2
+    ragged = 0.02 * bump(sigma=60) * rng.gamma(4, 0.25, (512, 256))
+    assert sw.analyse(observed((pattern() + ragged) * brightness, rng, 0.003)).stack.gain.max() < 1.2
