@@ -92,6 +92,7 @@ def test_b1237_has_its_p3_and_its_faint_days_show_it_together(survey):
     claims = [day.drift for day in days if day.drift.kind != "none"]
     assert sum(2.55 < abs(drift.p3) < 2.95 for drift in claims) >= 9
     assert not any(drift.direction for drift in claims)
+    assert all(abs(abs(drift.p3) - 2.75) < 0.15 + 2 * drift.p3_err for drift in claims)
     assert 2.6 < abs(sw.combine([day for day in days if day.drift.kind == "none"]).drift.p3) < 2.95
     together = sw.combine(days).drift
     assert together.direction is None and "opposite senses" in together.describe()

@@ -38,9 +38,8 @@ _LINE_TRIALS = (
     2  # a line has no choice of width; at this, a faint standing wave is called drift once in a hundred
 )
 _BARE_LINE = 20.0  # times the continuum: a line that only just counts
-_SPIKE = (
-    "So faint a peak may be the tallest spike of a broader feature, and then P3 is less certain than stated."
-)
+_SPIKE_BINS = 1.4  # how far such a line lies from the centre of a broad feature that is too faint to show
+_SPIKE = "So faint a peak may be the tallest spike of a broader feature, and the error of P3 allows for that."
 _NEAR_HALF = 0.45
 _FINEST_USUAL_P2 = 1.0  # degrees
 
@@ -278,6 +277,8 @@ class WindowSearch:
         at_half = to_half < max(3 * nu_t_err, band.fwhm / 2)
         if at_half:  # the feature is blended with its mirror image
             nu_t_err = max(nu_t_err, to_half, band.fwhm / 2.355)
+        if bare := band.excess < _BARE_LINE * band.floor and band.fwhm * self.plane.pulses < BROAD_BINS:
+            nu_t_err = max(nu_t_err, _SPIKE_BINS / self.plane.pulses)
         drift = replace(
             self._nothing(nu_t, max(nu_l, 0.0), false_alarm),
             kind="modulation",
@@ -285,9 +286,8 @@ class WindowSearch:
             p3_err=nu_t_err / nu_t**2,
             q=abs(nu_t) / band.fwhm,
             direction_false_alarm=direction_chance,
+            note=_SPIKE * bare,
         )
-        if band.excess < _BARE_LINE * band.floor and band.fwhm * self.plane.pulses < BROAD_BINS:
-            drift = replace(drift, note=_SPIKE)
         if is_interference(Look(self.stack, self.plane, band)):
             return replace(drift, kind="interference", label="interference", note="")
         if at_half:
