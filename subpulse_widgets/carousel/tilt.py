@@ -38,5 +38,11 @@ def pulse_tilts(window: NDArray[np.floating], envelopes: xr.Dataset, drifts: NDA
     amounts = np.stack([drifts.real, drifts.imag, brightness], axis=1)
     leverage, size = (np.linalg.norm(amounts @ np.linalg.qr(part)[1].T, axis=1) for part in (tilted, shapes))
     # Dividing by the leverage gives all pulses one noise, so the few brightest cannot rule the spectrum.
-    scores = amounts * (window @ tilted.astype(window.dtype)) / np.where(leverage, leverage, 1)[:, None]
+    scale = np.abs(tilted).max() or 1.0  # so that single precision does not overflow
+    scores = (
+        amounts
+        * scale
+        * (window @ (tilted / scale).astype(window.dtype))
+        / np.where(leverage, leverage, 1)[:, None]
+    )
     return Tilts(scores[:, 2], scores[:, :2].sum(axis=1), leverage, size)

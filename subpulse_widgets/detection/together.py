@@ -1,4 +1,4 @@
-"""The search of several observations of one pulsar. Their phases are unrelated, so their powers are added."""
+"""The search of several observations of one pulsar together, and the measurement of what they share."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,26 +6,22 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
 from ..core.numerics import climb, maxima, parabola_peak
-from ..core.stack import bin_width_of
-from ..preparation.weights import pulse_weights
-from ..preparation.window import is_unresolved, on_pulse_slice, profile_components, smooth_profile
-from .asymmetry import direction_sigmas
-from .band import Band, fwhm_of, samples_beside
+from ..preparation.window import on_pulse_slice, profile_components
+from .band import fwhm_of, samples_beside
 from .cells import CellSearch, middle_of, overlapping
 from .continuum import Floats
 from .drift import Drift
 from .features import DIRECTION_TRIALS, LEANING_SIGMAS, OPPOSITE_SIGMAS
 from .labels import labelled
-from .off_pulse import Look, is_interference
-from .plane import SearchPlane, white_level
+from .off_pulse import is_interference
+from .pooled import PooledPlane
 from .spacing import RIVAL_SHARE
 
-_FEWEST_COLUMNS, _MOST_COLUMNS = 4, 64
+_FEWEST_COLUMNS = 4
 _MOST_PEAKS = 10
 _SKIRT_WIDTHS = 2.0  # full widths, within which nulls and changes of mode split a feature into several peaks
 # The search's taper favours the bright middle of the pulse, where a curved drift band is this much steeper.
@@ -43,116 +39,11 @@ _FRINGE_SIGMAS = 2.0
 _ENDS_SHARE = 0.35  # of the whole window's sigmas; the two ends of a true drift together keep half or more
 
 
-def worth_of(stack: xr.DataArray) -> float:
-    """How much an observation counts: its pulses, times the share of a pulse's power that is the pulsar's.
-
-    It comes from the mean profile alone, so it cannot favour a chance peak of the spectrum.
-    """
-    profile, noise = smooth_profile(stack, on_pulse_slice(stack), 0.3)
-    pulses = pulse_weights(stack).sum()
-    signal = max(float(np.sum((profile / (noise or 1e-30)) ** 2 - 1)), 1.0) / pulses
-    return float(pulses / (1 + 1 / signal))
-
-
 def _is_skirt(peak: Drift, feature: Drift) -> bool:
     """Whether a peak is only part of a stronger feature."""
     opposed = peak.direction and feature.direction and peak.direction != feature.direction
     apart = abs(abs(peak.nu_t) - abs(feature.nu_t))
     return not opposed and apart < _SKIRT_WIDTHS * abs(feature.nu_t) / feature.q
-
-
-class PooledPlane:
-    """The weighted mean of the observations' planes, each over its own white level, on one grid."""
-
-    def __init__(self, stacks: Sequence[xr.DataArray], windows: Sequence[slice]) -> None:
-        self.stacks = stacks
-        self.weights = np.array([worth_of(stack) for stack in stacks])
-        self.weights /= self.weights.sum()
-        self.pulses = int(self._typical([len(stack) for stack in stacks]))
-        self.samples = 2 * self.pulses
-        steps = np.array([bin_width_of(stack) for stack in stacks])
-        self.width = float(np.median(steps * [window.stop - window.start for window in windows]))
-        # How many columns each observation resolves. Beyond them it counts as noise that shows nothing.
-        self._resolved = np.where(
-            list(map(is_unresolved, stacks)), 1, np.clip(self.width // steps, 1, _MOST_COLUMNS)
-        ).astype(int)
-        columns = self._typical(self._resolved.tolist())
-        self.nu_l: Floats = np.arange(columns, dtype=float) * 180 / self.width
-        self.planes = [
-            SearchPlane(stack, window, float(np.ptp(stack.values[:, window])) or 1.0, self.nu_l)
-            for stack, window in zip(stacks, windows, strict=True)
-        ]
-        self.levels = [white_level(plane.power[:, 2::2]) for plane in self.planes]
-        self.looks = float(1 / np.sum(self.weights**2))
-        self.each = np.array([self._on_grid(*pair) for pair in zip(self.planes, self.levels, strict=True)])
-        self.each[np.arange(columns) >= self._resolved[:, None]] = 1
-        self.power = np.tensordot(self.weights.astype(np.float32), self.each, 1)
-
-    def independent_bins(self, spans: Sequence[int], column: int) -> Floats:
-        """Satterthwaite's count for a weighted mean of the observations' bands."""
-        own = [
-            plane.independent_bins([round(span * plane.pulses / self.pulses) for span in spans], column)
-            for plane in self.planes
-        ]
-        return 1 / (self.weights**2 @ (1 / np.array(own)))
-
-    def looks_at(self, column: int, centre: int, span: int) -> list[Look]:
-        """One band of the common grid, in each observation that resolves it."""
-        looks = []
-        for day in np.flatnonzero(column < self._resolved).tolist():
-            stack, plane, level, weight = (
-                self.stacks[day],
-                self.planes[day],
-                self.levels[day],
-                self.weights[day],
-            )
-            scale = plane.pulses / self.pulses
-            own_centre, core = round(centre * scale) or 1, max(1, round(span * scale))
-            flat = np.broadcast_to(level[column], plane.samples)
-            looks.append(
-                Look(stack, plane, Band(column, own_centre, core, core, flat[0], 0, 0, flat), weight)
-            )
-        return looks
-
-    def imbalance(self, centre: int, span: int) -> Floats:
-        """In each column, a band's power that drifts earlier less that which goes later, over its scatter."""
-        samples = np.arange(centre - span // 2, centre - span // 2 + span)
-        earlier, later = (self.power[:, side].sum(axis=1) for side in (samples, -samples))
-        return (earlier - later) / np.sqrt(earlier + later)
-
-    def sigmas(self, column: int, centre: int, span: int) -> float:
-        """How surely a band drifts earlier in one column, or later if negative."""
-        if not column:
-            return 0.0
-        looks = self.looks_at(column, centre, span)
-        weights, sigmas = np.array(
-            [(look.weight, direction_sigmas(look.plane, look.band)) for look in looks]
-        ).T
-        return float(weights @ sigmas / np.linalg.norm(weights))
-
-    def sense(self, centre: int, span: int) -> tuple[int, float]:
-        """The column in which a band's two signs differ most, and its `sigmas`."""
-        column = int(np.abs(self.imbalance(centre, span)).argmax())
-        return column, self.sigmas(column, centre, span)
-
-    def _typical(self, values: list[int]) -> int:
-        """The median of the observations' values, by their weights."""
-        order = np.argsort(values)
-        return values[order[np.searchsorted(np.cumsum(self.weights[order]), 0.5, "right")]]
-
-    def _on_grid(self, plane: SearchPlane, level: Floats) -> NDArray[np.float32]:
-        power = plane.power / level[:, None]
-        # The mean over each sample of the grid, from the running sum; where the grid is finer, that
-        # interpolates.
-        running = np.cumsum(
-            np.hstack([np.zeros((len(power), 1)), np.roll(power, plane.pulses, 1), power[:, [plane.pulses]]]),
-            axis=1,
-        )
-        centres = np.fft.fftfreq(self.samples) * plane.samples + plane.pulses + 0.5
-        half = max(1, plane.samples / self.samples) / 2
-        ends = np.clip([centres - half, centres + half], 0, plane.samples + 1)
-        sums = [np.diff(np.interp(ends, np.arange(row.size), row), axis=0)[0] for row in running]
-        return (np.array(sums) / (ends[1] - ends[0])).astype(np.float32)
 
 
 class PooledSearch:
@@ -182,6 +73,8 @@ class PooledSearch:
         )
         if self.features and self.features[0].kind != "interference":
             self.main = self.features[0]
+        elif not first.size:
+            self.main = self._nothing(0.25, 0, 1.0)
         else:
             best = first[first["false_alarm"].argmin()]
             nu_t = best["sign"] * middle_of(best) / self.plane.samples
@@ -331,16 +224,21 @@ class PooledSearch:
         own, other = (own - other, np.zeros_like(other)) if less_other else (own, other)
         height = float(plane.weights @ own[:, column]) * max(1, span / 2) * plane.looks
         zero, along = plane.nu_l.size - 1, np.hstack([other[:, :0:-1], own])
+
+        def smoothed(columns: float) -> Floats:
+            """Each observation's curve, closed by a lowest value so that no climb passes its ends."""
+            curves = gaussian_filter1d(along, columns, axis=1, mode="constant")
+            return np.hstack([curves, curves.min(axis=1, keepdims=True) - 1])
+
         for smoothing in _SMOOTHINGS:
-            curves = gaussian_filter1d(along, smoothing, axis=1, mode="constant")
-            curve = plane.weights @ curves
-            tops = curve[maxima(curve)] / curve[climb(curve, zero + column)]
-            if np.sum(tops > max(RIVAL_SHARE, _FRINGE_SIGMAS / np.sqrt(max(height, 1)))) < 2:
+            curve = plane.weights @ smoothed(smoothing)
+            rival = curve[climb(curve, zero + column)] * max(
+                RIVAL_SHARE, _FRINGE_SIGMAS / np.sqrt(max(height, 1))
+            )
+            if np.sum(curve[maxima(curve)] > rival) < 2:
                 break
-        if smoothing > _SMOOTHINGS[0]:  # further, or the ripple that is left would still pull the peak
-            curves = gaussian_filter1d(along, 1.5 * smoothing, axis=1, mode="constant")
-        ends = curves.min(axis=1, keepdims=True) - 1
-        place, error = self._peak(np.hstack([curves, ends]), zero + column)
+        curves = smoothed(1.5 * smoothing)  # further, or the ripple that is left would still pull the peak
+        place, error = self._peak(curves, zero + column)
         curve = plane.weights @ curves
         columns = np.sum(
             curve > curve[climb(curve, zero + column)] / 2

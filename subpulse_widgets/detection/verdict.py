@@ -171,7 +171,8 @@ def _with_senses(verdict: Drift, components: list[Drift], senses: list[Sense]) -
     if verdict.direction:
         doubted = bool(agreement) and min(agreement) < -1 and max(agreement) < _BEYOND_DOUBT
     else:
-        doubted = weaker > LEANING_SIGMAS and stronger > OPPOSITE_SIGMAS
+        both = earlier.modulated and later.modulated
+        doubted = both and weaker > LEANING_SIGMAS and stronger > OPPOSITE_SIGMAS
     if not doubted:
         return verdict
     note = (

@@ -100,6 +100,10 @@ def test_interpulses_are_searched_together():
     assert found.label == "interpulse" and found.p3 == pytest.approx(-5.1, abs=0.05)
 
 
+def test_a_day_with_no_fluctuation_at_all_shows_nothing():
+    assert sw.combine([sw.pulse_stack(np.tile(bump(), (64, 1)), 0.5)]).drift.kind == "none"
+
+
 def test_what_cannot_be_combined_is_refused(faint):
     with pytest.raises(ValueError, match="no observations"):
         sw.combine([])
