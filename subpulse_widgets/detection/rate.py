@@ -26,10 +26,8 @@ _SMOOTHING = 0.5
 _LEAST_ERROR = 0.45
 _LINE_BINS = 1.5  # noise makes a steady line seem up to this wide
 _MOSTLY_OWN = 0.7  # of a feature's width; if the wander makes less, gaps or nulls make much of it
-_NULL_SHARE, _NULL_SIGMAS = (
-    0.35,
-    8.0,
-)  # of the usual brightness, smoothed until that stands so far above noise
+# A null is below this share of the usual brightness, once smoothing has put that so far above the noise.
+_NULL_SHARE, _NULL_SIGMAS = 0.35, 8.0
 _SHOWN_SIGMAS = 3.0
 _MOST_COLUMNS = 16
 _MOST_BLOCKS = 16

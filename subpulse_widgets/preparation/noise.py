@@ -27,7 +27,7 @@ _LEVEL_STEP = 1.5  # stretches whose noise agrees to this factor share one verdi
 _OUTRUNS = 1.3  # times the rise of the noise
 _SURE_FLUX = 3.0  # sigmas, for the flux to say anything about the gain
 _OWN_WINGS = 1e-3  # of a pulse's on-pulse power, which it may spill off pulse
-_FAR_WINGS = 1e-4  # the same, where there are many quiet bins
+_FAR_WINGS, _FAR_BINS = 1e-4, 32  # the same, where there are at least so many quiet bins
 _HARMLESS = (
     0.1  # of a quiet pulse's on-pulse power: the pulsar's own changes make less noise than this harmless
 )
@@ -92,9 +92,8 @@ def measure_noise(
     loudness = excess(noise.own, noise.quiet, harmless)
     lasting = excess(noise.lasting, noise.quiet, harmless)
     # Where the quiet bins are few, or hold only the pulsar's own wings, they say nothing of the receiver.
-    received = streaks is not None and noise.quiet > _FAR_WINGS / _HARMLESS * harmless
-    full = noise.lasting / noise.quiet if received else lasting
-    gain = _gain_squared(flux, lasting, full, noise, usable * lasting / loudness)
+    received = quiet is not None and freedom >= _FAR_BINS and noise.quiet > _FAR_WINGS / _HARMLESS * harmless
+    gain = _gain_squared(flux, lasting, received, noise, usable * lasting / loudness)
     if streaks:
         loudness = np.maximum(loudness, excess(streaks.own, streaks.quiet, harmless / _STREAK_BINS))
     weight = np.minimum(1, gain / loudness)
@@ -169,17 +168,18 @@ def _scatter(variance: NDArray[np.float64], usable: NDArray[np.bool_], freedom: 
 def _gain_squared(
     flux: NDArray[np.float64],
     lasting: NDArray[np.float64],
-    full: NDArray[np.float64],
+    received: bool,
     noise: _Scatter,
     weights: NDArray[np.float64],
 ) -> NDArray[np.float64]:
     """A lasting rise of the noise is one of gain, unless the pulsar has clearly not risen with it.
 
     A ragged rise is interference, unless the pulsar clearly has. `lasting` is the part of the rise that
-    matters beside the pulsar. The `full` rise counts as far as the pulsar shares it.
+    matters beside the pulsar. The full rise counts as far as the pulsar shares it. Unless the noise is
+    surely `received`, and not the pulsar's own, only a rise that matters is looked at.
     """
-    rise = np.sqrt(full)
-    group = np.rint(np.log(rise) / np.log(_LEVEL_STEP)).astype(int)
+    rise = np.sqrt(noise.lasting / noise.quiet)
+    group = np.rint(np.log(rise if received else np.sqrt(lasting)) / np.log(_LEVEL_STEP)).astype(int)
 
     def means(values: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.bincount(group, weights * values) / (np.bincount(group, weights) + 1e-300)
@@ -191,8 +191,9 @@ def _gain_squared(
     risen = np.bincount(group, pulls) > _SURE_FLUX * np.sqrt(np.bincount(group, pulls**2))
     follows = (means(flux) > quiet.mean() * (1 + means(rise)) / 2) & (steady | risen)
     ratio = means(flux) / (quiet.mean() * means(rise) + 1e-300)
-    # A pulsar that rises far more than the noise is scintillating, and that noise is its own faint emission.
-    shared = full * np.where(ratio < _OUTRUNS, np.minimum(1, ratio), 0)[group] ** 2
+    # If the pulsar rises far more than a noise that is harmless, that noise is its own faint emission.
+    scintillates = (ratio > _OUTRUNS) & (means(lasting) < _LEVEL_STEP)
+    shared = (rise * np.where(scintillates, 0, np.minimum(1, ratio))[group]) ** 2
     return np.where(group == 0, lasting, np.where(follows[group], np.maximum(lasting, shared), 1.0))
 
 

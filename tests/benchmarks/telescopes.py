@@ -82,7 +82,7 @@ def creep(trials=200):
     report("Drifters that creep by 10 to 70 deg", hits)
 
 
-def together(trials=100):
+def together(trials=300):
     for name, noise, wander in ("steady", 4, 0), ("wandering", 2, 0.4):
         hits = []
         for trial in range(trials):
@@ -91,13 +91,13 @@ def together(trials=100):
             hits.append([abs(abs(drift.p3) - 6.2) / drift.p3_err, abs(drift.p2 - 9) / drift.p2_err])
         report(f"Days of a {name} drifter together", hits)
     found = 0
-    for trial in range(2 * trials):
+    for trial in range(trials):
         rng = np.random.default_rng(FIRST_SEED + trial)
         make = (synthetic.flickering, synthetic.erratic, synthetic.nulling, synthetic.scintillating)[
             trial % 4
         ]
         found += sw.combine([make(rng, rng.integers(130, 400)) for _ in range(8)]).drift.kind != "none"
-    print(f"Eight days with no period, together: a P3 in {found} of {2 * trials}")
+    print(f"Eight days with no period, together: a P3 in {found} of {trials}")
 
 
 def report(title, pulls):

@@ -126,3 +126,10 @@ def test_scintillation_of_a_faint_bridge_is_no_change_of_gain(rng):
     brightness = 0.02 + np.sin(PULSE / 40) ** 2
     ragged = 0.02 * bump(sigma=60) * rng.gamma(4, 0.25, (512, 256))
     assert sw.analyse(observed((pattern() + ragged) * brightness, rng, 0.003)).stack.gain.max() < 1.2
+
+
+@pytest.mark.parametrize(("bins", "brightening"), [(slice(70, 186), 1), (slice(None), 1.6)])
+def test_the_whole_step_of_gain_is_found_in_a_narrow_row_or_as_the_pulsar_brightens(bins, brightening, rng):
+    stack = observed(pattern() * np.where(PULSE < 250, 1, brightening), rng, 0.08)[:, bins]
+    gain = sw.analyse(stack * np.where(PULSE < 250, 1, 4)).stack.gain
+    assert gain[260:].mean().item() == pytest.approx(4, rel=0.05)
