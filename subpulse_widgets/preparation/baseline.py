@@ -10,7 +10,7 @@ _REFERENCE_DEGREES = 6  # the terms above it show how much noise alone, of whate
 # Fitting a term adds its noise under the pulse. At twice the noise's power that breaks even; at five it
 # surely pays.
 _WORTH_FITTING = 5.0
-_LEAST_QUIET_SHARE = (
+LEAST_QUIET_SHARE = (
     1 / 3
 )  # with less, a polynomial is an extrapolation, and may be fitted to the pulsar's wings
 # Times the power of the higher terms. A pulsar's wings are never so straight, nor a faint bridge so smooth.
@@ -27,7 +27,7 @@ def baseline_shapes(bins: int, degree: int) -> NDArray[np.float64]:
 
 def baseline_degree(noise_profiles: NDArray[np.float64], quiet: NDArray[np.bool_]) -> int:
     """The highest polynomial term that changes from pulse to pulse far more than noise explains."""
-    if quiet.sum() < max(_FEWEST_BINS, _LEAST_QUIET_SHARE * quiet.size):
+    if quiet.sum() < max(_FEWEST_BINS, LEAST_QUIET_SHARE * quiet.size):
         return 0
     power = np.mean((noise_profiles[:, quiet] @ _orthogonal_terms(quiet)) ** 2, axis=0)
     # If the next terms are strong too, the baseline is a wave, and a polynomial would swing under the pulse.

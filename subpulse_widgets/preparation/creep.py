@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core.limits import MOST_CREEP
 from ..core.numerics import climb, parabola_peak, runs_of
-from .baseline import without_baseline
+from .baseline import LEAST_QUIET_SHARE, without_baseline
 from .emission import Emission, Profiles, find_emission
 
 _PARTS_A_ROW = 64  # for each row of creep that is sought, so that a part is smeared by a 64th of a row
@@ -33,18 +33,19 @@ _SIGMAS = 5.0
 _LEAST_CREEP = 0.005  # of the window; any less changes nothing that is measured
 _STAIRS = 2.5  # two jumps fit even a noisy line somewhat better than the line does, but not by this factor
 _MOST_LEFT = 0.3  # of the profile's change with time that a true creep may leave unexplained
+_UNLIKE = 1.5  # sigmas; chance puts half of the parts' tilts within 0.7 of the shared one
 _ROWS_AT_ONCE = 1024
 
 
 class Creep(NamedTuple):
     """How fast the pulse moves along the rows, and the one-sigma error, in bins a pulse.
 
-    `tilt` is half the rise along the row of a baseline that does not move with it.
+    If a tilted baseline lies under it, `quiet` marks the bins that are off pulse half way through.
     """
 
     rate: float = 0.0
     error: float = 0.0
-    tilt: float = 0.0
+    quiet: NDArray[np.bool_] | None = None
 
 
 def measure_creep(
@@ -61,12 +62,12 @@ def measure_creep(
     parts = np.array([weights[a:b] @ values[a:b] for a, b in pairwise(edges)], dtype=float)
     times = (edges[1:] + edges[:-1] - pulses) / 2
 
-    shares, tilt = np.add.reduceat(profiles.weights, edges[:-1]), 0.0
+    shares, tilts = np.add.reduceat(profiles.weights, edges[:-1]), np.zeros(count)
     if degree := profiles.degree(quiet := ~emission.anywhere):
         parts, profiles = without_baseline(parts, quiet, degree), profiles.levelled(quiet)
     else:
-        tilt = _steady_tilt(parts[shares > 0] / shares[shares > 0, None])
-        parts -= np.outer(shares, tilt * np.linspace(-1, 1, bins))
+        tilts[shares > 0] = _tilts(parts[shares > 0] / shares[shares > 0, None])
+        parts -= np.outer(shares * tilts, np.linspace(-1, 1, bins))
     rate = _best_alignment(parts, profiles.noise, reach) * bins / pulses
     if rate:
         aligned = shifted(parts, -rate * times).sum(axis=0)
@@ -105,7 +106,8 @@ def measure_creep(
         return Creep()
     before, after = (_steady_change(groups @ timed(trial), middles, flux) for trial in (0.0, rate))
     moves_whole = after < _MOST_LEFT * before or abs(rate) * pulses > window.size
-    return Creep(float(rate), error, tilt) if moves_whole else Creep()
+    fittable = tilts.any() and emission.anywhere.mean() < 1 - LEAST_QUIET_SHARE
+    return Creep(float(rate), error, ~emission.anywhere if fittable else None) if moves_whole else Creep()
 
 
 def shifted(values: NDArray[np.floating], bins: NDArray[np.float64]) -> NDArray[np.floating]:
@@ -121,17 +123,23 @@ def shifted(values: NDArray[np.floating], bins: NDArray[np.float64]) -> NDArray[
     return moved
 
 
-def _steady_tilt(profiles: NDArray[np.float64]) -> float:
-    """Half the rise from each profile's start to its end, if it is clearly there most of the time.
+def _tilts(profiles: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Half the rise from each profile's start to its end: its own if that is clear, or else a shared one.
 
     A pulse that has crept over much of the row leaves too few quiet bins to fit a slope in the usual way.
     """
     bins = profiles.shape[1]
     end = max(1, bins // 32)
+    smooth = uniform_filter1d(profiles, end)
+    noise = 1.48 * np.median(np.abs(smooth[:, end:] - smooth[:, :-end]), axis=1)
     rises = profiles[:, -end:].mean(axis=1) - profiles[:, :end].mean(axis=1)
-    rise = float(np.median(rises))
-    error = 1.86 * np.median(np.abs(rises - rise)) / np.sqrt(rises.size)  # of a median, from the MAD
-    return rise / 2 * (bins - 1) / (bins - end) if abs(rise) > _SIGMAS * error else 0.0
+    shared = float(np.median(rises))
+    shared *= abs(shared) > _SIGMAS * 1.25 * np.median(noise) / np.sqrt(rises.size)
+    own = (
+        np.median(np.abs(rises - shared) / (noise + 1e-300)) > _UNLIKE
+        or np.abs(rises - shared) > _SIGMAS * noise
+    )
+    return np.where(own, rises, shared) / 2 * (bins - 1) / (bins - end)
 
 
 def _best_alignment(parts: NDArray[np.float64], noise_profiles: NDArray[np.float64], reach: int) -> float:

@@ -27,6 +27,7 @@ from .wrapping import bins_to_roll, rows_drawn_on, tail_leads_next_row
 Baseline = Literal["auto", "none"]
 BASELINES: tuple[Baseline, ...] = get_args(Baseline)
 _MIN_OFF_PULSE_BINS = 4
+_MOVING_PIECES = 64  # of the observation, in each of which a creeping pulse is taken to stand still
 _SURROUNDINGS = 256  # pulses on each side
 _NOISELESS = 1e-3  # noise below this share of the strongest variance is none at all
 
@@ -75,9 +76,11 @@ def prepare(
             degree := profiles.degree(~found.anywhere)
         ):  # a shift would break a tilt in two
             terms = _take_baseline(values, ~found.anywhere, degree)
-        elif baseline == "auto" and creep.tilt:
-            terms = np.tile([0, creep.tilt], (len(values), 1))
-            values -= (creep.tilt * baseline_shapes(values.shape[1], 1)[1]).astype(values.dtype)
+        elif baseline == "auto" and creep.quiet is not None:
+            pieces = zip(*(np.array_split(rows, _MOVING_PIECES) for rows in (values, shifts)), strict=True)
+            terms = np.vstack(
+                [_take_baseline(rows, np.roll(creep.quiet, -round(by.mean())), 1) for rows, by in pieces]
+            )
         values = shifted(values, shifts)
     if select is not None:
         chosen = chosen & pulse_mask(whole, raw, "select", select)

@@ -107,8 +107,8 @@ def test_nans_on_a_tilting_baseline_are_not_noise(rng):
     assert not prepared.flagged.any() and prepared.weight.mean() > 0.98
 
 
-@pytest.mark.parametrize("slope", [0.1, 1])
-def test_a_steady_slope_does_not_hide_a_large_creep(slope, rng):
+@pytest.mark.parametrize("slope", [0.1, 1, np.where(PULSE < 200, 0.5, 1.5), np.sin(PULSE / 60)])
+def test_a_slope_does_not_hide_a_large_creep(slope, rng):
     result = sw.analyse(observed(creeping(90) + slope * ACROSS, rng, 0.5))
     assert result.stack.creep_removed * 511 == pytest.approx(90, abs=1)
     assert (result.drift.p3, result.drift.p2) == pytest.approx((7.3, 10), rel=0.02)
