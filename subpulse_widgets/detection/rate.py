@@ -80,6 +80,9 @@ def _wander(plane: SearchPlane, band: Band) -> float:
     Gaps, nulls and scintillation widen a line too, but leave its centre sharp. They give the pulsar's
     brightness the same spread about zero frequency, so its autocorrelation is divided out of the feature's.
     """
+    narrowest = 0.886 / plane.pulses
+    if _MOSTLY_OWN * band.fwhm <= narrowest:
+        return band.fwhm
     offsets = np.arange(-band.reach, band.reach + 1)
     size = fft.next_fast_len(16 * offsets.size)
     lags = np.arange(size // 3) * plane.samples / size
@@ -95,7 +98,7 @@ def _wander(plane: SearchPlane, band: Band) -> float:
     spread = np.abs(fft.fft(plane.brightness, plane.samples)) ** 2
     shining = correlation(spread[offsets] - white_level(spread)) / (1 - lags / plane.pulses)
     plain, own = halving_lag(feature), halving_lag(feature / np.clip(shining, 1e-9, 1))
-    return max(0.886 / plane.pulses, band.fwhm * plain / own) if np.isfinite(plain) else band.fwhm
+    return max(narrowest, band.fwhm * plain / own) if np.isfinite(plain) else band.fwhm
 
 
 def _shining(plane: SearchPlane, band: Band) -> NDArray[np.bool_]:
