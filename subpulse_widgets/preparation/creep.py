@@ -67,7 +67,8 @@ def measure_creep(
         parts, profiles = without_baseline(parts, quiet, degree), profiles.levelled(quiet)
     else:
         tilts[shares > 0] = _tilts(parts[shares > 0] / shares[shares > 0, None])
-        parts -= np.outer(shares * tilts, np.linspace(-1, 1, bins))
+        if tilts.any():
+            parts -= np.outer(shares * tilts, np.linspace(-1, 1, bins))
     rate = _best_alignment(parts, profiles.noise, reach) * bins / pulses
     if rate:
         aligned = shifted(parts, -rate * times).sum(axis=0)
@@ -130,8 +131,8 @@ def _tilts(profiles: NDArray[np.float64]) -> NDArray[np.float64]:
     """
     bins = profiles.shape[1]
     end = max(1, bins // 32)
-    smooth = uniform_filter1d(profiles, end)
-    noise = 1.48 * np.median(np.abs(smooth[:, end:] - smooth[:, :-end]), axis=1)
+    means = profiles[:, : bins // end * end].reshape(len(profiles), -1, end).mean(axis=2)
+    noise = 1.48 * np.median(np.abs(np.diff(means)), axis=1)
     rises = profiles[:, -end:].mean(axis=1) - profiles[:, :end].mean(axis=1)
     shared = float(np.median(rises))
     shared *= abs(shared) > _SIGMAS * 1.25 * np.median(noise) / np.sqrt(rises.size)

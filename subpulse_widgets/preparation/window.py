@@ -21,6 +21,7 @@ SURELY_OFF_SHARE = 0.25  # where less of the row looks quiet, that may be only t
 # Equivalent widths below which a pulse beats with the sampling. Bins of unknown origin may hold many samples.
 _FEWEST_SAMPLES, _FEWEST_BINS = 3.0, 1.7
 _DIP_SIGMAS = 6.0
+_ROUGHNESS_BINS, _CLEARLY_ROUGH = 64, 2.0  # so many bins give the profile's noise to about 15%
 _DIP_DEPTH = 0.15  # of the lower of the two components that it parts
 
 
@@ -95,7 +96,7 @@ def profile_components(stack: xr.DataArray) -> list[slice]:
     """The on-pulse window of a prepared stack, split at each clear dip of the profile."""
     window = on_pulse_slice(stack)
     profile, noise = smooth_profile(stack, window, max(0.5, (window.stop - window.start) / 60))
-    least = max(_DIP_SIGMAS * noise, FAINTEST * profile.max())
+    least = max(_DIP_SIGMAS * noise * _roughness(stack), FAINTEST * profile.max())
 
     def dips_within(start: int, stop: int) -> list[int]:
         part = profile[start:stop]
@@ -110,6 +111,20 @@ def profile_components(stack: xr.DataArray) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges) if stop - start >= MIN_WINDOW_BINS] or [
         window
     ]
+
+
+def _roughness(stack: xr.DataArray) -> float:
+    """By what factor the off-pulse profile is clearly rougher than independent noise would leave it."""
+    off = stack["off_pulse"].values
+    if (
+        off.sum() < _ROUGHNESS_BINS
+        or (run := quiet_run(off, _ROUGHNESS_BINS)).stop - run.start < _ROUGHNESS_BINS
+    ):
+        return 1.0
+    profile, noise = smooth_profile(stack, run, 0.1)
+    # The median step between bins is 0.95 times their rms.
+    ratio = 1.05 * float(np.median(np.abs(np.diff(profile)))) / (noise or np.inf)
+    return ratio if ratio > _CLEARLY_ROUGH else 1.0
 
 
 def interpulses(stack: xr.DataArray) -> Iterator[xr.DataArray]:

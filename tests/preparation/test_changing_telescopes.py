@@ -133,3 +133,8 @@ def test_the_whole_step_of_gain_is_found_in_a_narrow_row_or_as_the_pulsar_bright
     stack = observed(pattern() * np.where(PULSE < 250, 1, brightening), rng, 0.08)[:, bins]
     gain = sw.analyse(stack * np.where(PULSE < 250, 1, 4)).stack.gain
     assert gain[260:].mean().item() == pytest.approx(4, rel=0.05)
+
+
+def test_noise_that_repeats_makes_no_components(rng):
+    stack = observed(pattern(pulses=64), rng, 0.5)
+    assert len(sw.analyse(np.tile(stack.values, (32, 1)), (49, 79), bin_width=0.5).components) == 1
