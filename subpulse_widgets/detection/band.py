@@ -10,6 +10,7 @@ from scipy import fft
 from .plane import SearchPlane, soft_edges, white_level
 
 BROAD_BINS = 5  # a feature wider than this is a random process, not a line
+STEADY_BINS = 0.886  # the full width of a perfectly steady line
 _FAINT_LINE = 40.0  # times the continuum; a forest has no spike so tall
 _PEDESTAL_COLUMNS = 12
 _PEDESTAL_SIGMAS = 3.5
@@ -126,6 +127,6 @@ def fwhm_of(excess: NDArray[np.floating], pulses: int) -> float:
     correlation = np.abs(fft.rfft(excess, size))
     halved = np.flatnonzero(correlation < correlation[0] / 2)
     if not halved.size:
-        return 0.886 / pulses
+        return STEADY_BINS / pulses
     step = np.interp(correlation[0] / 2, correlation[[halved[0], halved[0] - 1]], [halved[0], halved[0] - 1])
-    return max(0.886 / pulses, float(0.441 / (step * 2 * pulses / size)))
+    return max(STEADY_BINS / pulses, float(0.441 / (step * 2 * pulses / size)))

@@ -29,7 +29,7 @@ _MOST_FEATURES = 8
 _MOST_PEAKS = 24  # artefacts included
 OPPOSITE_SIGMAS = 3.0  # each of two senses must be this sure
 DOMINANT = 2.0  # times the opposite sense's power, for one direction to stand for the pulsar
-LEANING_SIGMAS = 1.65  # beside a sure sense, chance leans this far the other way once in twenty
+_LEANING_SIGMAS = 1.65  # beside a sure sense, chance leans this far the other way once in twenty
 _MODULATED = 3.0  # standard deviations above the continuum, at a P3 that is already known
 _SURE = 20.0  # a peak of this many times the continuum, over the root of its samples, is no chance
 _SURE_SHARE = 0.7  # of the highest such ratio, if none reaches that
@@ -42,6 +42,11 @@ _SPIKE_BINS = 1.4  # how far such a line lies from the centre of a broad feature
 _SPIKE = "So faint a peak may be the tallest spike of a broader feature, and the error of P3 allows for that."
 _NEAR_HALF = 0.45
 _FINEST_USUAL_P2 = 1.0  # degrees
+
+
+def leans_opposite(weaker: float, stronger: float) -> bool:
+    """Whether, of two opposite senses with these sigmas, one is sure and the other at least likely."""
+    return weaker > _LEANING_SIGMAS and stronger > OPPOSITE_SIGMAS
 
 
 class Sense(NamedTuple):
@@ -324,7 +329,7 @@ class WindowSearch:
         rival = int(np.argmax(other - own))
         if np.max(own - other) > DOMINANT * (other - own)[rival]:
             return False
-        return direction_sigmas(self.plane, replace(band, column=rival)) < -LEANING_SIGMAS
+        return direction_sigmas(self.plane, replace(band, column=rival)) < -_LEANING_SIGMAS
 
     def _nothing(self, nu_t: float, nu_l: float, false_alarm: float) -> Drift:
         start = float(self.stack["longitude"].values[self.plane.window.start])

@@ -17,13 +17,13 @@ from scipy.special import chdtrc
 from ..core.numerics import parabola_peak, wrap_frequency
 from ..fourier.filters import clearance, transmission
 from ..preparation.selection import MIN_PULSES
-from .band import BROAD_BINS, Band
+from .band import BROAD_BINS, STEADY_BINS, Band
 from .plane import SearchPlane, white_level
 
 # Of the full width at half maximum. With less, the peak follows single spikes; with more, a nearby mode.
 _SMOOTHING = 0.5
 # In widths, over the root of the bins within one. A phase that walks shows its mean rate to 0.4 at best.
-_LEAST_ERROR = 0.45
+LEAST_ERROR = 0.45
 _LINE_BINS = 1.5  # noise makes a steady line seem up to this wide
 _MOSTLY_OWN = 0.7  # of a feature's width; if the wander makes less, gaps or nulls make much of it
 # A null is below this share of the usual brightness, once smoothing has put that so far above the noise.
@@ -41,7 +41,7 @@ def measure_rate(
 ) -> tuple[float, float]:
     """nu_t and its one-sigma error, in cycles per period. `levels(low, span)` is each column's continuum."""
     wander = _wander(plane, band)
-    least = _LEAST_ERROR * max(0, (wander * plane.pulses) ** 2 - _LINE_BINS**2) ** 0.25 / plane.pulses
+    least = LEAST_ERROR * max(0, (wander * plane.pulses) ** 2 - _LINE_BINS**2) ** 0.25 / plane.pulses
     if wander * plane.pulses >= BROAD_BINS:
         nu_t, error = _smoothed_peak(plane, band, levels(band.extent.start, len(band.extent)))
         return nu_t, max(error, least)
@@ -80,7 +80,7 @@ def _wander(plane: SearchPlane, band: Band) -> float:
     Gaps, nulls and scintillation widen a line too, but leave its centre sharp. They give the pulsar's
     brightness the same spread about zero frequency, so its autocorrelation is divided out of the feature's.
     """
-    narrowest = 0.886 / plane.pulses
+    narrowest = STEADY_BINS / plane.pulses
     if _MOSTLY_OWN * band.fwhm <= narrowest:
         return band.fwhm
     offsets = np.arange(-band.reach, band.reach + 1)

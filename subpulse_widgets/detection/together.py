@@ -15,10 +15,11 @@ from .band import fwhm_of, samples_beside
 from .cells import CellSearch, middle_of, overlapping
 from .continuum import Floats
 from .drift import Drift
-from .features import DIRECTION_TRIALS, LEANING_SIGMAS, OPPOSITE_SIGMAS
+from .features import DIRECTION_TRIALS, OPPOSITE_SIGMAS, leans_opposite
 from .labels import labelled
 from .off_pulse import is_interference
 from .pooled import PooledPlane
+from .rate import LEAST_ERROR
 from .spacing import RIVAL_SHARE
 
 _FEWEST_COLUMNS = 4
@@ -81,11 +82,15 @@ class PooledSearch:
             self.main = self._nothing(nu_t, best["column"], 1.0 if found else best["false_alarm"])
 
     @cached_property
+    def _components(self) -> list[list[slice]]:
+        return [profile_components(stack) for stack in self.plane.stacks]
+
+    @cached_property
     def _ends(self) -> list[PooledPlane]:
         """The planes of the first and last components or, where only one shows, of the window's halves."""
         ends = []
-        for stack in self.plane.stacks:
-            window, parts = on_pulse_slice(stack), profile_components(stack)
+        for stack, parts in zip(self.plane.stacks, self._components, strict=True):
+            window = on_pulse_slice(stack)
             middle = (window.start + window.stop) // 2
             ends.append(
                 parts if len(parts) > 1 else [slice(window.start, middle), slice(middle, window.stop)]
@@ -114,7 +119,7 @@ class PooledSearch:
         # A line's place is limited by noise, and a broad feature's by the number of bins that it fills.
         bins = fwhm * plane.pulses
         telling = over_continuum if bins < 2 else bins / (1 + bins / over_continuum) ** 2
-        error = max(error / plane.samples, 0.45 * fwhm / np.sqrt(telling * plane.looks))
+        error = max(error / plane.samples, LEAST_ERROR * fwhm / np.sqrt(telling * plane.looks))
         nu_t = min(sample / plane.samples, 0.5)
         shares = plane.weights * each[:, extent].sum(axis=1)
         alone = plane.looks > _FEWEST_TO_SHARE and shares.max() > _ONE_DAY_SHARE * shares.sum()
@@ -149,13 +154,8 @@ class PooledSearch:
         column, sigmas = plane.sense(centre, span)
         chance = min(1.0, DIRECTION_TRIALS * 2 * float(ndtr(-abs(sigmas))))
         drift, sign = replace(drift, direction_false_alarm=chance), 1 if sigmas > 0 else -1
-        lag = self._is_lag(centre, span, column, sigmas)
-        if (
-            (lag or chance >= self.threshold)
-            and opposed
-            and weaker > LEANING_SIGMAS
-            and stronger > OPPOSITE_SIGMAS
-        ):
+        withheld = chance >= self.threshold or self._is_lag(centre, span, column, sigmas)
+        if withheld and opposed and leans_opposite(weaker, stronger):
             note = (
                 f"Sub-pulses seem to arrive {first} in the leading component ({abs(outer[0]):.1f} sigma), "
                 f"and {last} in the trailing one ({abs(outer[1]):.1f} sigma)."
@@ -163,7 +163,7 @@ class PooledSearch:
             return replace(drift, caveat="perhaps opposite senses", note=note)
         if chance >= self.threshold:
             return drift
-        if lag:
+        if withheld:
             return replace(drift, caveat="out of step", note="The two ends of the pulse do not drift alike.")
         place, error = self._spacing(int(sign) * centre, span, column)
         if place < 3 * error:
@@ -206,7 +206,7 @@ class PooledSearch:
             return True
         if not fringed and plane.nu_l[column] * plane.width >= 2 * 360:
             return False
-        parted = any(len(profile_components(stack)) > 1 for stack in plane.stacks)
+        parted = any(len(parts) > 1 for parts in self._components)
         return bool(sum(within) / np.sqrt(2) < parted * min(_ENDS_SHARE * abs(sigmas), _RIVAL_SIGMAS))
 
     def _spacing(self, centre: int, span: int, column: int, less_other: bool = False) -> tuple[float, float]:

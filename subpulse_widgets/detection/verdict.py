@@ -9,7 +9,7 @@ import numpy as np
 from ..fourier.fluctuations import Fluctuations
 from ..preparation.window import interpulses, on_pulse_slice, profile_components
 from .drift import Drift
-from .features import DOMINANT, LEANING_SIGMAS, OPPOSITE_SIGMAS, Sense, WindowSearch
+from .features import DOMINANT, OPPOSITE_SIGMAS, Sense, WindowSearch, leans_opposite
 from .labels import half_width
 
 _BEYOND_DOUBT = 6.0  # sigmas; a weaker direction may be the day's luck, if another component leans against it
@@ -172,7 +172,7 @@ def _with_senses(verdict: Drift, components: list[Drift], senses: list[Sense]) -
         doubted = bool(agreement) and min(agreement) < -1 and max(agreement) < _BEYOND_DOUBT
     else:
         both = earlier.modulated and later.modulated
-        doubted = both and weaker > LEANING_SIGMAS and stronger > OPPOSITE_SIGMAS
+        doubted = both and leans_opposite(weaker, stronger)
     if not doubted:
         return verdict
     note = (

@@ -18,8 +18,7 @@ def power_asymmetry(stack: xr.DataArray) -> tuple[float, float]:
     It is +1 where all the fluctuation is a drift to earlier longitudes and 0 where it has no direction. It is
     NaN where the fluctuations do not stand above the noise.
     """
-    stack = at_one_gain(stack)
-    window, weights = stack.isel(longitude=on_pulse_slice(stack)), pulse_weights(stack)
+    window, weights = at_one_gain(stack.isel(longitude=on_pulse_slice(stack))), pulse_weights(stack)
     pulses, bins = window.shape
     changes = window.values - (weights / weights.sum()).astype(window.dtype) @ window.values
     unit = float(np.abs(changes).max()) or 1.0
@@ -38,7 +37,7 @@ def power_asymmetry(stack: xr.DataArray) -> tuple[float, float]:
         share_present(window, "paired"), weights=np.einsum("ij,ij->j", changes, changes) + 1e-30
     )
     behind = stack.attrs.get("baseline_bins", 0)
-    noise = bins * (weights * pulse_noise(stack) / unit) ** 2 * (1 + (1 / behind if behind else 0))
+    noise = bins * (weights * pulse_noise(window) / unit) ** 2 * (1 + (1 / behind if behind else 0))
     total = np.sum(changes**2, axis=1, dtype=np.float64) - noise
 
     used = np.flatnonzero(weights)

@@ -53,7 +53,7 @@ def centre_rows(source: NDArray[np.floating]) -> Centred:
         means = values.sum(axis=1, dtype=np.float64) / np.maximum(1, source.shape[1] - counts)
         values -= means.astype(values.dtype)[:, None]
         fill_with_profile(values, bad)
-        _follow_rows(values, bad)
+        _follow_rows(values, bad, counts)
     unit = float(np.abs(values[:: 1 + len(values) // _SAMPLED_PULSES]).max() or np.abs(values).max())
     if unit == 0 or 1 / _SAFE_SIZE < unit < _SAFE_SIZE:
         return Centred(values, 1.0, means, counts)
@@ -80,9 +80,8 @@ def fill_with_profile(
     )
 
 
-def _follow_rows(values: NDArray[np.floating], absent: NDArray[np.bool_]) -> None:
+def _follow_rows(values: NDArray[np.floating], absent: NDArray[np.bool_], counts: NDArray[np.int64]) -> None:
     """Refill absent samples from their own row's baseline and brightness, or they would look like noise."""
-    counts = np.count_nonzero(absent, axis=1)
     rows = np.flatnonzero((counts > 0) & (counts <= absent.shape[1] / 2))
     if not rows.size or absent.shape[1] < _FEWEST_BINS_TO_FOLLOW:
         return

@@ -84,7 +84,8 @@ def measure_noise(
 
     noise = _scatter(variance, usable, freedom)
     ordinary = usable & (noise.own == noise.quiet)
-    harmless = _HARMLESS * float(np.median(on_power[ordinary]))
+    usual_power = float(np.median(on_power[ordinary]))
+    harmless = _HARMLESS * usual_power
 
     def excess(variance: NDArray[np.float64], quiet: float, harmless: float) -> NDArray[np.float64]:
         return 1 + np.maximum(variance - quiet - _OWN_WINGS * on_power, 0) / (quiet + harmless)
@@ -92,7 +93,7 @@ def measure_noise(
     loudness = excess(noise.own, noise.quiet, harmless)
     lasting = excess(noise.lasting, noise.quiet, harmless)
     # Where the quiet bins are few, or hold only the pulsar's own wings, they say nothing of the receiver.
-    received = quiet is not None and freedom >= _FAR_BINS and noise.quiet > _FAR_WINGS / _HARMLESS * harmless
+    received = quiet is not None and freedom >= _FAR_BINS and noise.quiet > _FAR_WINGS * usual_power
     gain = _gain_squared(flux, lasting, received, noise, usable * lasting / loudness)
     if streaks:
         loudness = np.maximum(loudness, excess(streaks.own, streaks.quiet, harmless / _STREAK_BINS))
